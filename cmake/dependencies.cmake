@@ -1,0 +1,29 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+# The first python3 on PATH is often a virtual environment's, which cannot see GNU Radio.
+function(sparse_eq_find_python)
+    string(REPLACE ":" ";" folders "$ENV{PATH}")
+    foreach(folder ${folders} /usr/bin)
+        execute_process(COMMAND ${folder}/python3 -c "from gnuradio import gr"
+                        RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
+        if(failed EQUAL 0)
+            set(PYTHON_EXECUTABLE ${folder}/python3 CACHE FILEPATH "A Python that imports gnuradio")
+            return()
+        endif()
+    endforeach()
+    message(FATAL_ERROR "No python3 on PATH imports gnuradio. Install GNU Radio 3.10, or name the "
+                        "interpreter with -DPYTHON_EXECUTABLE=...")
+endfunction()
+
+if(NOT PYTHON_EXECUTABLE)
+    sparse_eq_find_python()
+endif()
+
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(Boost 1.69 REQUIRED)
+find_package(fmt REQUIRED)
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3 fftw3f)
+pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy>=1.0.3)

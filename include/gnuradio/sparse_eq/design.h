@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/sparse_eq/api.h>
+#include <gnuradio/sparse_eq/complex_array.h>
+
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace gr::sparse_eq
+{
+
+/*!
+ * \brief What is known of a link whose symbols x have unit mean power.
+ *
+ *     y[r][n] = sum over t, k of channel(r, t, n - k * sps) * x[t][k] + noise
+ */
+struct channel_model {
+    //! [n_rx, n_tx, length], one tap a sample.
+    complex_array<3> channel;
+    //! Power of the white noise in one sample: one value, or one for each antenna.
+    std::vector<double> noise_variance;
+    //! Coloured noise or interference on top of the white noise, or empty. Entry (r, s, lag) is
+    //! the mean of noise[r][n + lag] * conj(noise[s][n]); later lags count as zero.
+    complex_array<3> noise_correlation = {};
+    //! Error variance of an estimated channel, summed over the taps of an antenna: empty, one
+    //! value, or one for each antenna. The design allows for it and counts it in its MSE.
+    std::vector<double> estimate_error = {};
+};
+
+struct design_options {
+    //! Span of the feedforward filter on each antenna, in samples.
+    int num_taps = 0;
+    //! Past symbols that the feedback may reach. 0 gives a linear equalizer.
+    int feedback_span = 0;
+    //! Allowed MSE above the dense equalizer's: one value, or one for each stream. 0 is dense.
+    std::vector<double> max_loss_db = {0.25};
+    //! Budget of one stream, both filters together.
+    std::optional<int> max_taps = {};
+    //! Budget of one stream's feedback filter. Where it puts the loss limit out of reach, the
+    //! limit is counted from the best equalizer found with so many feedback taps.
+    std::optional<int> max_feedback_taps = {};
+    //! Decision delay in symbols. Left empty, it is chosen.
+    std::optional<int> delay = {};
+    //! Samples per symbol.
+    int sps = 1;
+    //! "auto", "paper" or "significant_taps".
+    std::string method = "auto";
+    //! For "paper": "cholesky", "ldl", "eigen", "circulant", "correlation", "correlation_eigen",
+    //! "circulant_correlation" or "least_coherent".
+    std::string feedforward_dictionary = "circulant";
+    //! For "paper": "cholesky", "ldl", "eigen", "circulant" or "least_coherent".
+    std::string feedback_dictionary = "circulant";
+    //! For "paper": take weights and the stopping test from the circulant approximation, as
+    //! published. The loss can then pass the limit; the reported one is always the true one.
+    bool literal = false;
+};
+
+/*!
+ * \brief An equalizer. z[t][k] estimates x[t][k - delay]:
+ *
+ *     z[t][k] = sum over r, m of feedforward(t, r, m) * y[r][k * sps - m]
+ *             - sum over u, l of feedback(t, u, l) * decision[u][k - delay - 1 - l]
+ *
+ * The vectors hold one value for each stream.
+ */
+struct equalizer_design {
+    complex_array<3> feedforward; //!< [n_tx, n_rx, num_taps], exact zeros where inactive
+    complex_array<3> feedback;    //!< [n_tx, n_tx, feedback_span]
+    int delay = 0;                //!< symbols
+    int sps = 1;
+    std::vector<double> mse;      //!< of z, given right decisions
+    std::vector<double> loss_db;  //!< against the dense equalizer of the same spans and delay
+    std::vector<int> active_taps; //!< both filters together
+    std::vector<bool> target_met; //!< whether loss_db is within max_loss_db
+    std::vector<complex_t> gain;  //!< of the wanted symbol in z; the blocks divide by it
+};
+
+//! Designs the equalizer with the fewest taps that the method finds within the loss limit.
+//! \throws std::invalid_argument, naming the cause
+SPARSE_EQ_API equalizer_design design(const channel_model& model, const design_options& options);
+
+//! The same, for a known channel in white noise.
+SPARSE_EQ_API equalizer_design design(const complex_array<3>& channel, double noise_variance,
+                                      const design_options& options);
+
+} // namespace gr::sparse_eq

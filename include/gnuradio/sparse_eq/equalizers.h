@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/digital/constellation.h>
+#include <gnuradio/sparse_eq/design.h>
+
+namespace gr::sparse_eq
+{
+
+constexpr double default_phase_bandwidth = 0.005;
+
+/*!
+ * \brief What the two equalizers share: n_rx streams of samples in, n_tx streams of symbols out.
+ *
+ * Output item k is symbol k, soft, unbiased and of unit mean power; it is zero until there are
+ * taps. Taps come from "sparse_eq_taps" tags, from the message port "taps" or from set_taps().
+ * Bad ones are logged and the last good ones stay. Each change puts a "noise_variance" tag on every
+ * output. An input tag at sample n comes out once on every output, on symbol floor(n / sps).
+ */
+class SPARSE_EQ_API equalizer : virtual public gr::block
+{
+public:
+    //! Safe from any thread. \throws std::invalid_argument if the design does not fit the block
+    virtual void set_taps(const equalizer_design& design) = 0;
+
+    //! Noise bandwidth of the carrier phase loop, as a share of the symbol rate. 0 turns it off.
+    virtual void set_phase_bandwidth(double phase_bandwidth) = 0;
+
+    //! Step of the normalized LMS that adapts the active taps between designs. 0 turns it off.
+    virtual void set_step_size(double step_size) = 0;
+};
+
+class SPARSE_EQ_API linear_equalizer : virtual public equalizer
+{
+public:
+    using sptr = std::shared_ptr<linear_equalizer>;
+
+    //! Without a constellation there are no decisions, so no phase loop and no adaptation.
+    static sptr make(int n_rx = 1, int n_tx = 1, int sps = 1,
+                     const gr::digital::constellation_sptr& constellation = nullptr,
+                     double phase_bandwidth = default_phase_bandwidth, double step_size = 0);
+};
+
+//! Feeds back its decisions, across streams too, and known training in their place.
+class SPARSE_EQ_API decision_feedback_equalizer : virtual public equalizer
+{
+public:
+    using sptr = std::shared_ptr<decision_feedback_equalizer>;
+
+    static sptr make(const gr::digital::constellation_sptr& constellation, int n_rx = 1,
+                     int n_tx = 1, int sps = 1, double phase_bandwidth = default_phase_bandwidth,
+                     double step_size = 0);
+};
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/sparse_eq/api.h>
+#include <gnuradio/sparse_eq/complex_array.h>
+
+#include <vector>
+
+namespace gr::sparse_eq
+{
+
+//! Known symbols at `offset` in the frame, and again every `period` symbols, `count` times in all.
+struct training_run {
+    complex_array<2> symbols; //!< [n_tx, length]
+    int offset = 0;
+    int period = 0;
+    int count = 1;
+};
+
+/*!
+ * \brief What transmitter and receiver agree on.
+ *
+ * Training that lies on the constellation's points keeps its level relative to them. Any other
+ * training is taken to have the payload's mean power, whatever scale it is written in.
+ */
+struct frame_format {
+    //! Frames are found by the longest unbroken stretch of these.
+    std::vector<training_run> training;
+    //! Symbols in a frame, training included. The estimator also takes 0, for unknown.
+    int frame_length = 0;
+    //! Symbols from the earliest echo to the latest.
+    int max_delay_spread = 0;
+    //! The payload's points, at any scale. May be empty where no decisions are made.
+    std::vector<complex_t> constellation = {};
+};
+
+/*!
+ * \brief Unit-power QPSK training, [n_tx, length], with low correlation within and across streams.
+ *
+ * The same arguments give the same symbols in every release and on every machine.
+ */
+SPARSE_EQ_API complex_array<2> make_training(int length, int n_tx = 1, unsigned seed = 0);
+
+} // namespace gr::sparse_eq

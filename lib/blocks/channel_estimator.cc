@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/sparse_eq/channel_estimator.h>
+
+#include "blocks/queued_block.h"
+#include "blocks/stream_clock.h"
+#include "blocks/tags.h"
+#include "estimate/frame_finder.h"
+#include "support/oscillator.h"
+#include "support/size_limits.h"
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+class channel_estimator_impl : public channel_estimator, public queued_block
+{
+public:
+    channel_estimator_impl(const frame_format& frame, int n_rx, int sps,
+                           const std::string& start_tag, double max_carrier_offset,
+                           double sample_rate)
+        : gr::block("channel_estimator", complex_ports(checked_n_rx(n_rx)), complex_ports(n_rx)),
+          d_layout(frame), d_encoder(*d_layout.known), d_n_rx(n_rx), d_sps(checked_sps(sps)),
+          d_start_key(start_tag.empty() ? nullptr : pmt::intern(start_tag)),
+          d_max_carrier_offset(max_carrier_offset), d_sample_rate(sample_rate),
+          d_stream(std::in_place, *this)
+    {
+        message_port_register_out(ports().channel);
+    }
+
+private:
+    struct pending_frame {
+        channel_estimate estimate;
+        std::int64_t tag_sample;
+        bool follows;
+        int slip;
+    };
+
+    struct stream_state {
+        explicit stream_state(const channel_estimator_impl& block)
+            : queue(block.d_n_rx), finder(block.d_layout, block.d_n_rx, block.d_sps,
+                                          block.d_max_carrier_offset, block.d_start_key != nullptr),
+              clock(block.d_sample_rate), dc(block.d_n_rx)
+        {
+        }
+
+        sample_queue queue;
+        frame_finder finder;
+        stream_clock clock;
+        std::deque<pending_frame> frames;
+        std::optional<std::int64_t> frame_end;
+        oscillator carrier;
+        std::vector<complex_t> dc;
+        std::int64_t given = 0;
+    };
+
+    int wanted(int outputs) override { return ready() < outputs ? 1 << 16 : 0; }
+    bool has_output() override { return ready() > 0; }
+    void rewind() override { d_stream.emplace(*this); }
+
+    void take(const gr_complex* const* inputs, int count, std::size_t new_tags) override
+    {
+        for (std::size_t i = d_tags.size() - new_tags; i < d_tags.size(); ++i) {
+            const auto& [tag, port] = d_tags[i];
+            if (tag.key == d_start_key) {
+                d_stream->finder.hint(static_cast<std::int64_t>(tag.offset));
+            } else if (port == 0 && d_stream->clock.observe(tag)) {
+                d_stream->finder.mark_gap(static_cast<std::int64_t>(tag.offset));
+            }
+        }
+        d_stream->queue.discard_before(
+            std::min(d_stream->given, d_stream->finder.settled() * d_sps));
+        d_stream->queue.push(inputs, count);
+        find_frames();
+    }
+
+    void finish() override
+    {
+        d_stream->queue.finish();
+        find_frames();
+    }
+
+    // A frame that follows another is tagged where that one ends, with the slip to its own start.
+    // The equalizer then neither drops nor repeats a symbol when the clocks drift.
+    void find_frames()
+    {
+        stream_state& stream = *d_stream;
+        while (auto found = stream.finder.next(stream.queue)) {
+            const std::int64_t start = found->position;
+            const bool follows =
+                stream.frame_end && std::abs(start - *stream.frame_end) <= stream.finder.window();
+            const std::int64_t tagged = follows ? *stream.frame_end : start;
+            if (!stream.frames.empty() && tagged * d_sps <= stream.frames.back().tag_sample) {
+                continue;
+            }
+            stream.frames.push_back(
+                {*std::move(found), tagged * d_sps, follows, static_cast<int>(start - tagged)});
+            if (d_layout.frame_length > 0) {
+                stream.frame_end = start + d_layout.frame_length;
+            }
+        }
+    }
+
+    std::int64_t ready() const
+    {
+        const sample_queue& queue = d_stream->queue;
+        const std::int64_t settled =
+            (d_stream->finder.settled() - d_stream->finder.window()) * d_sps;
+        return (queue.finished() ? queue.end() : std::min(queue.end(), settled)) - d_stream->given;
+    }
+
+    int give(gr_complex* const* outputs, int space) override
+    {
+        stream_state& stream = *d_stream;
+        const auto count = static_cast<int>(std::clamp<std::int64_t>(ready(), 0, space));
+        for (int done = 0; done < count;) {
+            const std::int64_t sample = stream.given + done;
+            std::int64_t run = count - done;
+            if (!stream.frames.empty() && stream.frames.front().tag_sample <= sample) {
+                announce(stream.frames.front(), done);
+                stream.frames.pop_front();
+                continue;
+            }
+            if (!stream.frames.empty()) {
+                run = std::min(run, stream.frames.front().tag_sample - sample);
+            }
+            for (int r = 0; r < d_n_rx; ++r) {
+                stream.carrier.apply(stream.queue.at(r, sample), outputs[r] + done, sample,
+                                     static_cast<int>(run), sample_t(stream.dc[r]));
+            }
+            done += static_cast<int>(run);
+        }
+        for (; !d_tags.empty() &&
+               d_tags.front().tag.offset < static_cast<std::uint64_t>(stream.given + count);
+             d_tags.pop_front()) {
+            const auto& [tag, port] = d_tags.front();
+            if (!is_our_tag(tag.key)) {
+                tag_output(port, static_cast<int>(tag.offset - stream.given), tag.key, tag.value,
+                           tag.srcid);
+            }
+        }
+        stream.given += count;
+        return count;
+    }
+
+    void announce(pending_frame& frame, int item)
+    {
+        oscillator& carrier = d_stream->carrier;
+        channel_estimate& estimate = frame.estimate;
+        carrier.tune(frame.tag_sample, carrier.phase_at(frame.tag_sample),
+                     -estimate.frequency / d_sps);
+        d_stream->dc = estimate.dc;
+        estimate.turn(carrier.phase_at(estimate.position * d_sps));
+
+        const pmt::pmt_t channel = channel_to_pmt(estimate.model);
+        tag_output(0, item, keys().frame,
+                   d_encoder.encode(estimate, d_sps, frame.follows, frame.slip));
+        tag_output(0, item, keys().channel, channel);
+        message_port_pub(ports().channel, channel);
+    }
+
+    frame_layout d_layout;
+    frame_encoder d_encoder;
+    int d_n_rx;
+    int d_sps;
+    pmt::pmt_t d_start_key;
+    double d_max_carrier_offset;
+    double d_sample_rate;
+    std::optional<stream_state> d_stream;
+};
+
+} // namespace
+
+channel_estimator::sptr channel_estimator::make(const frame_format& frame, int n_rx, int sps,
+                                                const std::string& start_tag,
+                                                double max_carrier_offset, double sample_rate)
+{
+    return gnuradio::make_block_sptr<channel_estimator_impl>(frame, n_rx, sps, start_tag,
+                                                             max_carrier_offset, sample_rate);
+}
+
+} // namespace gr::sparse_eq

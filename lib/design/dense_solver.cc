@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "design/dense_solver.h"
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+constexpr double accuracy = 1e-8;
+//! Conjugate gradients are not tried unless a band factorization costs this many of their steps.
+constexpr int usual_steps = 60;
+constexpr int most_steps = 5000;
+
+//! Gradient steps, for all streams, that take as long as one band factorization.
+int steps_per_factorization(const link_statistics& link, int period)
+{
+    const double band = link.bandwidth();
+    const double ports = link.sps() * link.n_rx();
+    const double factorization = link.size() * band * band / 2;
+    // Against the vector kernels of the factorization, one of these operations costs about four.
+    const double step =
+        4.0 * period *
+        ((2 * ports + link.n_tx()) * std::log2(period) + ports * (ports + 2 * link.n_tx()));
+    return static_cast<int>(std::min<double>(factorization / (step * link.n_tx()), most_steps));
+}
+
+void add_scaled(complex_vector& sum, double scale, const complex_vector& term)
+{
+    for (std::size_t i = 0; i < sum.size(); ++i) {
+        sum[i] += scale * term[i];
+    }
+}
+
+} // namespace
+
+dense_solver::dense_solver(const link_statistics& link, route choice)
+    : d_link(link), d_period(next_power_of_two(link.ages() + 1)),
+      d_step_budget(choice == route::gradients ? most_steps
+                                               : steps_per_factorization(link, d_period))
+{
+    // The error bound of the gradients rests on the noise being white.
+    if (choice == route::band || d_step_budget < usual_steps || link.has_coloured_noise()) {
+        d_step_budget = 0;
+    }
+}
+
+complex_vector dense_solver::solve(const equalizer_problem& problem, int stream)
+{
+    const wiener_problem feedforward{d_link, d_link.signature(problem.wanted_symbol(stream)), 1};
+    return problem.with_full_feedback(solve(feedforward, problem.fed_back()));
+}
+
+complex_vector dense_solver::solve(const wiener_problem& problem, symbol_range cancelled)
+{
+    if (d_step_budget > 0) {
+        if (auto weights = iterate(problem, cancelled)) {
+            return *std::move(weights);
+        }
+        d_step_budget = 0;
+    }
+    if (!d_factor || cancelled.count != d_factor_cancels.count ||
+        (cancelled.count > 0 && cancelled.first != d_factor_cancels.first)) {
+        factorize(cancelled);
+    }
+    return d_factor->solve(problem.cross);
+}
+
+complex_vector dense_solver::multiply(const complex_vector& weights, symbol_range cancelled) const
+{
+    const int all_symbols = d_link.ages() * d_link.n_tx();
+    complex_vector symbols = d_transforms->adjoint.multiply(weights, all_symbols);
+    for (int i = cancelled.first; i < all_symbols && cancelled.contains(i); ++i) {
+        symbols[i] = 0;
+    }
+    complex_vector product = d_transforms->channel.multiply(symbols, d_link.size());
+    for (int i = 0; i < d_link.size(); ++i) {
+        product[i] += d_link.white_noise(i % d_link.n_rx()) * weights[i];
+    }
+    return product;
+}
+
+std::optional<complex_vector> dense_solver::iterate(const wiener_problem& problem,
+                                                    symbol_range cancelled)
+{
+    if (!d_transforms) {
+        const block_circulant channel = block_circulant::channel(d_link, d_period);
+        d_transforms = {channel, channel.adjoint(),
+                        block_circulant::correlation(d_link, d_period).inverse()};
+    }
+    const int size = d_link.size();
+    complex_vector weights(size);
+    complex_vector direction(size);
+    complex_vector residual = problem.cross;
+    double error = problem.power;
+    double last_alignment = 1;
+    for (int step = 0; step <= d_step_budget; ++step) {
+        // The matrix is at least the white noise, which bounds what is still to gain.
+        double excess_bound = 0;
+        for (int i = 0; i < size; ++i) {
+            excess_bound += std::norm(residual[i]) / d_link.white_noise(i % d_link.n_rx());
+        }
+        if (excess_bound <= accuracy * error) {
+            return weights;
+        }
+        complex_vector next = d_transforms->preconditioner.multiply(residual, size);
+        const double alignment = inner_product(residual, next).real();
+        add_scaled(next, alignment / last_alignment, direction);
+        direction = std::move(next);
+        last_alignment = alignment;
+
+        const complex_vector image = multiply(direction, cancelled);
+        const double length = alignment / inner_product(direction, image).real();
+        add_scaled(weights, length, direction);
+        add_scaled(residual, -length, image);
+        error -= length * alignment;
+    }
+    return std::nullopt;
+}
+
+void dense_solver::factorize(symbol_range cancelled)
+{
+    const int size = d_link.size();
+    d_factor.emplace(size, d_link.bandwidth());
+    d_factor_cancels = cancelled;
+    for (int j = 0; j < size; ++j) {
+        const int end = std::min(size, j + d_link.bandwidth() + 1);
+        for (int i = j; i < end; ++i) {
+            d_factor->add(i, j, std::conj(d_link.entry(j, i)));
+        }
+    }
+    std::vector<std::pair<int, complex_t>> reached;
+    for (int symbol = cancelled.first; cancelled.contains(symbol); ++symbol) {
+        reached.clear();
+        d_link.for_samples_of(symbol,
+                              [&](int i, complex_t gain) { reached.emplace_back(i, gain); });
+        for (const auto& [j, right] : reached) {
+            for (const auto& [i, left] : reached) {
+                if (i >= j) {
+                    d_factor->add(i, j, -left * std::conj(right));
+                }
+            }
+        }
+    }
+    require(d_factor->factorize(),
+            "the covariance of the samples is singular: raise noise_variance");
+}
+
+void check_noise_is_definite(const link_statistics& link)
+{
+    if (!link.has_coloured_noise()) {
+        return;
+    }
+    band_cholesky noise(link.size(), link.bandwidth());
+    for (int j = 0; j < link.size(); ++j) {
+        for (int i = j; i < std::min(link.size(), j + link.bandwidth() + 1); ++i) {
+            noise.add(i, j, link.noise_entry(i, j));
+        }
+    }
+    require(noise.factorize(), "noise_correlation plus noise_variance is not positive definite "
+                               "over num_taps samples: give more lags, or taper them");
+}
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/sparse_eq/design.h>
+
+#include "design/checks.h"
+#include "design/design_each.h"
+#include "design/dictionaries.h"
+#include "design/methods.h"
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+equalizer_design run_method(design_task& task, dictionary_shelf& shelf,
+                            const design_options& options)
+{
+    if (options.method == "paper") {
+        return task.report(paper_weights(task, shelf, options), options);
+    }
+    if (options.method == "significant_taps") {
+        return task.report(significant_weights(task, options), options);
+    }
+    return task.report(joint_weights(task, options), options);
+}
+
+} // namespace
+
+equalizer_design design(const channel_model& model, const design_options& options)
+{
+    return design_each(model, {options}).front();
+}
+
+equalizer_design design(const complex_array<3>& channel, double noise_variance,
+                        const design_options& options)
+{
+    return design(channel_model{channel, {noise_variance}}, options);
+}
+
+std::vector<equalizer_design> design_each(const channel_model& model,
+                                          const std::vector<design_options>& settings)
+{
+    const design_options& first = settings.at(0);
+    design_task task(model, first);
+    dictionary_shelf shelf(task);
+    std::vector<equalizer_design> designs;
+    for (const design_options& options : settings) {
+        check_options(options, task.link().n_tx());
+        require(options.num_taps == first.num_taps && options.sps == first.sps &&
+                    options.feedback_span == first.feedback_span && options.delay == first.delay,
+                "designs made together must share num_taps, feedback_span, sps and delay");
+        designs.push_back(run_method(task, shelf, options));
+    }
+    return designs;
+}
+
+} // namespace gr::sparse_eq

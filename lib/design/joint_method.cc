@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "design/methods.h"
+#include "solve/selection.h"
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+bool fits_budgets(const complex_vector& weights, int samples, const design_options& options)
+{
+    const int all = count_nonzero(weights);
+    const int feedback = count_nonzero({weights.begin() + samples, weights.end()});
+    return all <= options.max_taps.value_or(all) &&
+           feedback <= options.max_feedback_taps.value_or(feedback);
+}
+
+complex_vector stream_weights(design_task& task, const design_options& options, int stream)
+{
+    const complex_vector& dense = task.dense_weights(stream);
+    const bool dense_fits = fits_budgets(dense, task.link().size(), options);
+    const double limit_db = loss_limit_db(options, stream);
+    if (limit_db == 0 && dense_fits) {
+        return dense;
+    }
+    complex_vector weights =
+        select_atoms(task.problem().for_stream(stream),
+                     {task.dense_mse(stream), allowance_of(limit_db), options.max_taps,
+                      task.link().size(), options.max_feedback_taps});
+    // The limit is a promise, so it does not rest on the pursuit's own running error.
+    const bool met =
+        task.problem().mse(stream, weights) <= task.dense_mse(stream) * from_db(limit_db);
+    return met || !dense_fits ? weights : dense;
+}
+
+} // namespace
+
+std::vector<complex_vector> joint_weights(design_task& task, const design_options& options)
+{
+    std::vector<complex_vector> weights(task.link().n_tx());
+    for (int t = 0; t < task.link().n_tx(); ++t) {
+        weights[t] = stream_weights(task, options, t);
+    }
+    return weights;
+}
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/sparse_eq/design.h>
+
+namespace gr::sparse_eq
+{
+
+//! Old taps on a new channel of the same ports, cheaply: each feedforward filter is turned and
+//! scaled to suit it, and MSE and gain are measured anew. The loss stays that of the old design.
+equalizer_design carry_over(const equalizer_design& old, const channel_model& model);
+
+struct design_request {
+    channel_model model;
+    design_options options;
+    //! If given, these taps stay for as long as their loss is within margin_db of the limit.
+    std::optional<equalizer_design> present = {};
+    double margin_db = 0;
+};
+
+//! A new design, or nothing if the present one will do.
+std::optional<equalizer_design> run(const design_request& request);
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "support/known_symbols.h"
+
+#include <gnuradio/sparse_eq/frame_format.h>
+
+#include <memory>
+
+namespace gr::sparse_eq
+{
+
+//! A frame format, checked, with its runs merged and everything scaled to unit payload power.
+struct frame_layout {
+    //! Exported so that the bindings can check a format as it is made.
+    SPARSE_EQ_API explicit frame_layout(const frame_format& format);
+
+    int n_tx = 0;
+    int frame_length;
+    int max_delay_spread;
+    std::shared_ptr<const known_symbols> known;
+    std::vector<sample_t> constellation;
+    //! Root mean square of the constellation as it was given.
+    double payload_level = 1;
+
+    //! The longest unbroken stretch of training, by which frames are found: [n_tx, length].
+    complex_array<2> anchor;
+    int anchor_offset = 0;
+    //! Whether another stretch is as long, and so might be taken for it.
+    bool anchor_has_twin = false;
+};
+
+} // namespace gr::sparse_eq

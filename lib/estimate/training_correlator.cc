@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimate/training_correlator.h"
+
+#include "support/require.h"
+
+#include <boost/math/special_functions/beta.hpp>
+
+#include <numeric>
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+constexpr double false_alarm = 1e-5;
+//! Another frequency must beat the likely one by this much. With chirp-like training a shift in
+//! frequency looks like a shift in time, and the scores are level along that ridge.
+constexpr float unlikely_weight = 0.85F;
+
+// VOLK's kernels round by the alignment and length of the call; these loops always round alike.
+void multiply(const sample_t* a, const sample_t* b, sample_t* product, int count)
+{
+    for (int i = 0; i < count; ++i) {
+        product[i] = a[i] * b[i];
+    }
+}
+
+void add_power(const sample_t* values, float* power, int count)
+{
+    for (int i = 0; i < count; ++i) {
+        power[i] += values[i].real() * values[i].real() + values[i].imag() * values[i].imag();
+    }
+}
+
+} // namespace
+
+training_correlator::training_correlator(const frame_layout& layout, int window, int sps,
+                                         double max_carrier_offset)
+    : d_length(layout.anchor.extent(1)), d_window(window), d_sps(sps),
+      d_fft(next_power_of_two(std::max(512, 5 * reach() / 2))),
+      d_bin_step(d_fft.size() / (2 * d_length)),
+      d_steps_each_way(static_cast<int>(
+          std::ceil(require_range("max_carrier_offset", max_carrier_offset, 0.0, 0.25) *
+                    d_fft.size() / d_bin_step))),
+      d_spectra(sps, volk::vector<sample_t>(d_fft.size())), d_series(d_spectra),
+      d_product(d_fft.size()), d_correlation(d_fft.size()), d_power(d_fft.size()),
+      d_inverse_energy(hop()), d_peaks(hop())
+{
+    const int unknowns = layout.n_tx * window;
+    // With barely enough training the quantile nears 1, which even a clean frame can miss.
+    d_threshold = static_cast<float>(
+        std::min(0.6, boost::math::ibetac_inv(unknowns, reach() - unknowns, false_alarm)));
+
+    for (int t = 0; t < layout.n_tx; ++t) {
+        double energy = 0;
+        for (int k = 0; k < d_length; ++k) {
+            d_product[k] = sample_t(layout.anchor(t, k));
+            energy += std::norm(layout.anchor(t, k));
+        }
+        auto& spectrum = d_templates.emplace_back(d_fft.size());
+        d_fft.forward(d_product.data(), spectrum.data());
+        for (sample_t& value : spectrum) {
+            value = std::conj(value) / static_cast<float>(std::sqrt(energy) * d_fft.size());
+        }
+    }
+}
+
+const std::vector<training_correlator::peak>&
+training_correlator::scan(const sample_queue& queue, std::int64_t first, int count,
+                          double likely_frequency, bool all_frequencies)
+{
+    std::fill_n(d_peaks.begin(), count, peak{});
+    const auto likely_shift =
+        static_cast<int>(std::lround(likely_frequency / two_pi * d_fft.size()));
+    for (int antenna = 0; antenna < queue.n_rx(); ++antenna) {
+        if (!load_antenna(queue, antenna, first, count)) {
+            continue;
+        }
+        correlate(likely_shift, count);
+        keep_best(likely_shift, 1, count);
+        for (int step = -d_steps_each_way; all_frequencies && step <= d_steps_each_way; ++step) {
+            if (step * d_bin_step != likely_shift) {
+                correlate(step * d_bin_step, count);
+                keep_best(step * d_bin_step, unlikely_weight, count);
+            }
+        }
+    }
+    return d_peaks;
+}
+
+bool training_correlator::load_antenna(const sample_queue& queue, int antenna, std::int64_t first,
+                                       int count)
+{
+    const int used = count + reach();
+    const std::int64_t stream_end = ceil_div(queue.end(), d_sps);
+    // The zeros around the stream hold no DC, so the mean leaves them alone.
+    const auto begin = static_cast<int>(std::clamp<std::int64_t>(-first, 0, used));
+    const auto end = static_cast<int>(std::clamp<std::int64_t>(stream_end - first, begin, used));
+    std::complex<double> sum = 0;
+    double total = 0;
+    for (int phase = 0; phase < d_sps; ++phase) {
+        auto& series = d_series[phase];
+        queue.read(antenna, first * d_sps + phase, used, d_sps, series.data());
+        std::fill(series.begin() + used, series.end(), 0.0F);
+        for (int i = begin; i < end; ++i) {
+            sum += series[i];
+            total += std::norm(std::complex<double>(series[i]));
+        }
+    }
+    if (total < 1e-50) {
+        return false;
+    }
+
+    const sample_t mean(sum / static_cast<double>((end - begin) * d_sps));
+    const auto scale = static_cast<float>(1 / std::sqrt(total));
+    std::fill(d_power.begin(), d_power.end(), 0.0F);
+    for (int phase = 0; phase < d_sps; ++phase) {
+        auto& series = d_series[phase];
+        for (int i = begin; i < end; ++i) {
+            series[i] = (series[i] - mean) * scale;
+        }
+        add_power(series.data(), d_power.data(), used);
+        d_fft.forward(series.data(), d_spectra[phase].data());
+    }
+
+    // The floor keeps the transform's rounding noise from scoring in digital silence.
+    double energy = std::accumulate(d_power.begin(), d_power.begin() + reach(), 1e-10);
+    for (int i = 0; i < count; ++i) {
+        d_inverse_energy[i] = 1 / static_cast<float>(energy);
+        energy += static_cast<double>(d_power[i + reach()]) - d_power[i];
+    }
+    return true;
+}
+
+void training_correlator::correlate(int bin_shift, int count)
+{
+    const int size = d_fft.size();
+    const int shift = floor_mod(bin_shift, size);
+    std::fill_n(d_power.begin(), count + d_window, 0.0F);
+    for (const auto& spectrum : d_spectra) {
+        for (const auto& pattern : d_templates) {
+            multiply(spectrum.data() + shift, pattern.data(), d_product.data(), size - shift);
+            multiply(spectrum.data(), pattern.data() + size - shift,
+                     d_product.data() + size - shift, shift);
+            d_fft.inverse(d_product.data(), d_correlation.data());
+            add_power(d_correlation.data(), d_power.data(), count + d_window);
+        }
+    }
+}
+
+void training_correlator::keep_best(int bin_shift, float weight, int count)
+{
+    const auto frequency = static_cast<float>(two_pi * bin_shift / d_fft.size());
+    double sum = std::accumulate(d_power.begin(), d_power.begin() + d_window, 0.0);
+    for (int i = 0; i < count; ++i) {
+        const float score = static_cast<float>(sum) * d_inverse_energy[i];
+        if (score > d_threshold && weight * score > d_peaks[i].score) {
+            d_peaks[i] = {weight * score, frequency};
+        }
+        sum += static_cast<double>(d_power[i + d_window]) - d_power[i];
+    }
+}
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimate/frame_layout.h"
+#include "estimate/sample_queue.h"
+#include "support/fft.h"
+
+#include <volk/volk_alloc.hh>
+
+namespace gr::sparse_eq
+{
+
+/*!
+ * The quick first look for training. A position's score is the share of the received energy that
+ * correlates with the training at any of the next `window` symbol lags, on the best antenna and at
+ * the best trial frequency. It does not depend on the level, and collects every echo.
+ * Scores that are common in noise come out as 0.
+ */
+class training_correlator
+{
+public:
+    struct peak {
+        float score = 0;
+        float frequency = 0; //!< radians a symbol
+    };
+
+    training_correlator(const frame_layout& layout, int window, int sps, double max_carrier_offset);
+
+    //! Positions that one scan can cover.
+    int hop() const { return d_fft.size() - reach(); }
+    //! Symbols that a position's score depends on.
+    int reach() const { return d_length + d_window; }
+
+    //! Scores `count` positions from symbol `first` on: at the likely frequency, or at all.
+    const std::vector<peak>& scan(const sample_queue& queue, std::int64_t first, int count,
+                                  double likely_frequency, bool all_frequencies);
+
+private:
+    bool load_antenna(const sample_queue& queue, int antenna, std::int64_t first, int count);
+    void correlate(int bin_shift, int count);
+    void keep_best(int bin_shift, float weight, int count);
+
+    int d_length;
+    int d_window;
+    int d_sps;
+    fft<float> d_fft;
+    int d_bin_step;
+    int d_steps_each_way;
+    float d_threshold;
+    std::vector<volk::vector<sample_t>> d_templates;
+    std::vector<volk::vector<sample_t>> d_spectra;
+    std::vector<volk::vector<sample_t>> d_series;
+    volk::vector<sample_t> d_product;
+    volk::vector<sample_t> d_correlation;
+    std::vector<float> d_power;
+    std::vector<float> d_inverse_energy;
+    std::vector<peak> d_peaks;
+};
+
+} // namespace gr::sparse_eq

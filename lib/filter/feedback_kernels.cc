@@ -1,0 +1,323 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "filter/feedback_kernels.h"
+
+#include <algorithm>
+#include <limits>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "filter/feedback_kernels.cc"
+#include <hwy/foreach_target.h>
+
+#include "filter/complex_ops-inl.h"
+
+// The serial loop holds one complex value in a vector, and the lanes hold one part of many. Both do
+// the same operations in the same order on each number, which is what makes their bits equal.
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::sparse_eq::kernels::HWY_NAMESPACE
+{
+
+using pair_tag = hn::CappedTag<float, 2>;
+using pair = hn::Vec<pair_tag>;
+
+template <typename Vector>
+HWY_INLINE Vector nearest_level(Vector units, Vector top)
+{
+    return hn::Min(hn::Max(hn::Round(units), hn::Zero(hn::DFromV<Vector>())), top);
+}
+
+//! The point with the largest Re(soft * conj(point)) - |point|^2 / 2.
+template <typename Vector>
+HWY_INLINE void nearest_point(const slicer& constellation, Vector& real, Vector& imag)
+{
+    const hn::DFromV<Vector> d;
+    Vector best = hn::Set(d, std::numeric_limits<float>::lowest());
+    Vector best_real = hn::Zero(d);
+    Vector best_imag = hn::Zero(d);
+    for (std::size_t i = 0; i < constellation.points.size(); ++i) {
+        const Vector point_real = hn::Set(d, constellation.points[i].real());
+        const Vector point_imag = hn::Set(d, constellation.points[i].imag());
+        const Vector score = hn::MulAdd(
+            real, point_real, hn::MulAdd(imag, point_imag, hn::Set(d, constellation.offsets[i])));
+        const auto better = hn::Gt(score, best);
+        best = hn::IfThenElse(better, score, best);
+        best_real = hn::IfThenElse(better, point_real, best_real);
+        best_imag = hn::IfThenElse(better, point_imag, best_imag);
+    }
+    real = best_real;
+    imag = best_imag;
+}
+
+enum class source { grid, points, known };
+
+template <source Source, bool OneStream>
+HWY_NOINLINE void serial_loop(const decision_job& job, int count)
+{
+    const pair_tag d;
+    const slicer& constellation = *job.constellation;
+    const pair step = hn::Set(d, constellation.step);
+    const pair per_step = hn::Set(d, 1 / constellation.step);
+    const pair centre = load<pair_tag>(&constellation.centre);
+    const pair top = load<pair_tag>(&constellation.top);
+    const int streams = OneStream ? 1 : job.streams;
+    const decision_job local = job;
+    pair previous = load<pair_tag>(local.decisions - 1);
+
+    for (int k = 0; k < count; ++k) {
+        for (int t = 0; t < streams; ++t) {
+            const stream_feedback& feedback = local.feedback[t];
+            sample_t* const decision = local.decisions + std::ptrdiff_t{t} * local.stride + k;
+            pair by_real = hn::MulAdd(load<pair_tag>(local.filtered[t] + k), per_step,
+                                      load<pair_tag>(&feedback.bias));
+            pair by_imag = hn::Zero(d);
+            for (const feedback_tap& tap : feedback.older) {
+                const pair past = load<pair_tag>(local.decisions + k + tap.offset);
+                by_real = hn::NegMulAdd(past, hn::Set(d, tap.weight.real()), by_real);
+                by_imag = hn::NegMulAdd(past, hn::Set(d, tap.weight.imag()), by_imag);
+            }
+            if (!OneStream) {
+                previous = load<pair_tag>(decision - 1);
+            }
+            const float newest_imag = feedback.newest.imag();
+            const pair units =
+                hn::NegMulAdd(swap_parts(previous), pairs<pair_tag>(-newest_imag, newest_imag),
+                              hn::NegMulAdd(previous, hn::Set(d, feedback.newest.real()),
+                                            plus_j_times(by_real, by_imag)));
+            store(hn::Mul(hn::Sub(units, centre), step), local.soft[t] + k);
+
+            if (Source == source::grid) {
+                previous = nearest_level(units, top);
+            } else if (Source == source::known) {
+                previous =
+                    hn::MulAdd(load<pair_tag>(local.known + k * streams + t), per_step, centre);
+            } else {
+                pair real = hn::DupEven(units);
+                pair imag = hn::DupOdd(units);
+                nearest_point(constellation, real, imag);
+                previous = hn::OddEven(imag, real);
+            }
+            store(previous, decision);
+        }
+    }
+}
+
+void decide_serially(const decision_job& job, int count)
+{
+    if (job.known != nullptr) {
+        serial_loop<source::known, false>(job, count);
+    } else if (!job.constellation->is_grid) {
+        serial_loop<source::points, false>(job, count);
+    } else if (job.streams == 1) {
+        serial_loop<source::grid, true>(job, count);
+    } else {
+        serial_loop<source::grid, false>(job, count);
+    }
+}
+
+//! A vector's width of segments by as many floats: real and imaginary parts of `samples` steps.
+using tile = std::array<vector, floats>;
+
+HWY_INLINE void transpose(tile& rows)
+{
+#pragma GCC unroll 4
+    for (int span = 1; span < floats; span *= 2) {
+        tile next;
+#pragma GCC unroll 8
+        for (int i = 0; i < samples; ++i) {
+            next[i] = hn::ConcatEven(tag(), rows[2 * i + 1], rows[2 * i]);
+            next[i + samples] = hn::ConcatOdd(tag(), rows[2 * i + 1], rows[2 * i]);
+        }
+        rows = next;
+    }
+}
+
+HWY_INLINE void gather(const sample_t* from, std::ptrdiff_t segment, tile& to)
+{
+    tile rows;
+#pragma GCC unroll 16
+    for (int lane = 0; lane < floats; ++lane) {
+        rows[lane] = load(from + lane * segment);
+    }
+    transpose(rows);
+    to = rows;
+}
+
+HWY_INLINE void scatter(const float* from, sample_t* to, std::ptrdiff_t segment)
+{
+    tile rows;
+#pragma GCC unroll 16
+    for (int i = 0; i < floats; ++i) {
+        rows[i] = hn::LoadU(tag(), from + i * floats);
+    }
+    transpose(rows);
+#pragma GCC unroll 16
+    for (int lane = 0; lane < floats; ++lane) {
+        store(rows[lane], to + lane * segment);
+    }
+}
+
+//! Floats of one step in the lanes' own past: the real parts, then the imaginary ones.
+constexpr int step_size = 2 * floats;
+constexpr int past_stride = 2 * longest_lane_reach * step_size;
+
+//! One symbol of one stream in every lane. `now` is that step in the past of stream 0.
+HWY_INLINE void lane_step(const decision_job& job, int stream, vector filtered_real,
+                          vector filtered_imag, float* now, float* soft)
+{
+    const tag d;
+    const slicer& constellation = *job.constellation;
+    const stream_feedback& feedback = job.feedback[stream];
+    const vector per_step = hn::Set(d, 1 / constellation.step);
+    vector real = hn::MulAdd(filtered_real, per_step, hn::Set(d, feedback.bias.real()));
+    vector imag = hn::MulAdd(filtered_imag, per_step, hn::Set(d, feedback.bias.imag()));
+    vector real_by_imag = hn::Zero(d);
+    vector imag_by_imag = hn::Zero(d);
+    for (const feedback_tap& tap : feedback.older) {
+        const float* const past = now + tap.stream * past_stride - tap.age * step_size;
+        const vector past_real = hn::LoadU(d, past);
+        const vector past_imag = hn::LoadU(d, past + floats);
+        real = hn::NegMulAdd(past_real, hn::Set(d, tap.weight.real()), real);
+        imag = hn::NegMulAdd(past_imag, hn::Set(d, tap.weight.real()), imag);
+        real_by_imag = hn::NegMulAdd(past_real, hn::Set(d, tap.weight.imag()), real_by_imag);
+        imag_by_imag = hn::NegMulAdd(past_imag, hn::Set(d, tap.weight.imag()), imag_by_imag);
+    }
+    float* const own = now + stream * past_stride;
+    const vector previous_real = hn::LoadU(d, own - step_size);
+    const vector previous_imag = hn::LoadU(d, own - floats);
+    const vector newest_real = hn::Set(d, feedback.newest.real());
+    const vector newest_imag = hn::Set(d, feedback.newest.imag());
+    real = hn::MulAdd(previous_imag, newest_imag,
+                      hn::NegMulAdd(previous_real, newest_real, hn::Sub(real, imag_by_imag)));
+    imag = hn::NegMulAdd(previous_real, newest_imag,
+                         hn::NegMulAdd(previous_imag, newest_real, hn::Add(imag, real_by_imag)));
+
+    const vector step = hn::Set(d, constellation.step);
+    hn::StoreU(hn::Mul(hn::Sub(real, hn::Set(d, constellation.centre.real())), step), d, soft);
+    hn::StoreU(hn::Mul(hn::Sub(imag, hn::Set(d, constellation.centre.imag())), step), d,
+               soft + floats);
+    if (constellation.is_grid) {
+        real = nearest_level(real, hn::Set(d, constellation.top.real()));
+        imag = nearest_level(imag, hn::Set(d, constellation.top.imag()));
+    } else {
+        nearest_point(constellation, real, imag);
+    }
+    hn::StoreU(real, d, own);
+    hn::StoreU(imag, d, own + floats);
+}
+
+//! Lane 0 gets the true past. The others guess silence.
+void seed_lanes(const decision_job& job, int reach, float* past)
+{
+    for (int t = 0; t < job.streams; ++t) {
+        for (int i = 0; i < reach; ++i) {
+            float* const step = past + t * past_stride + i * step_size;
+            const sample_t truth = job.decisions[t * job.stride + i - reach];
+            std::fill_n(step, floats, job.constellation->centre.real());
+            std::fill_n(step + floats, floats, job.constellation->centre.imag());
+            step[0] = truth.real();
+            step[floats] = truth.imag();
+        }
+    }
+}
+
+template <bool OneStream>
+HWY_NOINLINE void run_lanes(const decision_job& shared, int segment, int reach, float* past)
+{
+    const decision_job job = shared;
+    const int streams = OneStream ? 1 : job.streams;
+    // A short past stays in the first-level cache.
+    const int capacity = std::max(2 * reach, reach + 64);
+    std::array<tile, limits::ports> filtered;
+    HWY_ALIGN float soft[limits::ports][floats * floats];
+    int filled = reach;
+    for (int k = 0; k < segment; k += samples) {
+        if (filled + samples > capacity) {
+            for (int t = 0; t < streams; ++t) {
+                float* const own = past + t * past_stride;
+                std::copy_n(own + (filled - reach) * step_size, reach * step_size, own);
+            }
+            filled = reach;
+        }
+        float* const first = past + filled * step_size;
+        for (int t = 0; t < streams; ++t) {
+            gather(job.filtered[t] + k, segment, filtered[t]);
+        }
+        for (int i = 0; i < samples; ++i) {
+            for (int t = 0; t < streams; ++t) {
+                lane_step(job, t, filtered[t][2 * i], filtered[t][2 * i + 1], first + i * step_size,
+                          soft[t] + i * step_size);
+            }
+        }
+        for (int t = 0; t < streams; ++t) {
+            scatter(soft[t], job.soft[t] + k, segment);
+            scatter(first + t * past_stride, job.decisions + t * job.stride + k, segment);
+        }
+        filled += samples;
+    }
+}
+
+//! Redoes a segment from the true past until `reach` decisions in a row come out as guessed.
+void mend_seam(const decision_job& job, int segment, int reach)
+{
+    constexpr int piece = 16;
+    sample_t guessed[limits::ports][piece];
+    for (int k = 0, agreed = 0; k < segment && agreed < reach; k += piece) {
+        const decision_job rest = job.after(k);
+        for (int t = 0; t < job.streams; ++t) {
+            std::copy_n(rest.decisions + t * job.stride, piece, guessed[t]);
+        }
+        HWY_NAMESPACE::decide_serially(rest, piece);
+        agreed += piece;
+        for (int t = 0; t < job.streams; ++t) {
+            int same = 0;
+            while (same < piece && rest.decisions[t * job.stride + piece - 1 - same] ==
+                                       guessed[t][piece - 1 - same]) {
+                ++same;
+            }
+            agreed = same < piece ? std::min(agreed, same) : agreed;
+        }
+    }
+}
+
+void decide_in_lanes(const decision_job& job, int count, int reach, float* scratch)
+{
+    // An odd number of pieces keeps the lanes out of each other's cache sets.
+    const int segment = (count / floats - 16) / 32 * 32 + 16;
+    if (reach > longest_lane_reach || segment < std::max(48, 3 * reach)) {
+        HWY_NAMESPACE::decide_serially(job, count);
+        return;
+    }
+    seed_lanes(job, reach, scratch);
+    if (job.streams == 1) {
+        run_lanes<true>(job, segment, reach, scratch);
+    } else {
+        run_lanes<false>(job, segment, reach, scratch);
+    }
+    for (int lane = 1; lane < floats; ++lane) {
+        mend_seam(job.after(lane * segment), segment, reach);
+    }
+    HWY_NAMESPACE::decide_serially(job.after(floats * segment), count - floats * segment);
+}
+
+} // namespace gr::sparse_eq::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::sparse_eq::kernels
+{
+
+HWY_EXPORT(decide_serially);
+HWY_EXPORT(decide_in_lanes);
+
+void decide_serially(const decision_job& job, int count)
+{
+    HWY_DYNAMIC_DISPATCH(decide_serially)(job, count);
+}
+
+void decide_in_lanes(const decision_job& job, int count, int reach, float* scratch)
+{
+    HWY_DYNAMIC_DISPATCH(decide_in_lanes)(job, count, reach, scratch);
+}
+
+} // namespace gr::sparse_eq::kernels
+#endif

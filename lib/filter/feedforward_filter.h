@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "filter/overlap_save.h"
+
+#include <gnuradio/sparse_eq/design.h>
+
+namespace gr::sparse_eq
+{
+
+/*!
+ * A design's feedforward half, unbiased and with its delay absorbed. It reads a lane_store whose
+ * lane r * sps + p holds sample phase p of antenna r, and takes the cheaper of two routes: active
+ * taps one by one, or overlap-save.
+ */
+class feedforward_filter
+{
+public:
+    feedforward_filter(int n_tx, int lanes, int lane_stride, int longest_span);
+
+    //! The design must have passed check_runnable(). Follow with restart().
+    void set_taps(const equalizer_design& design);
+    //! Continues at any position. Taps that adapt, or run only briefly, need `direct`.
+    void restart(std::int64_t position, bool direct);
+
+    //! The first output that cannot be made from the symbols before `end`.
+    std::int64_t limit(std::int64_t end) const;
+    //! The most symbols after its own that an output waits for.
+    int lookahead() const;
+
+    //! Positions must run on from the last call or restart().
+    void run(const lane_store& store, std::int64_t position, int count, sample_t* const* outputs);
+
+    std::vector<kernels::tap>& taps(int stream) { return d_taps[stream]; }
+
+private:
+    stream_taps taps_by_lane() const;
+
+    int d_lanes;
+    int d_lane_stride;
+    int d_behind = 0;
+    int d_ahead = 0;
+    std::vector<std::vector<kernels::tap>> d_taps;
+    overlap_save d_transform;
+    bool d_uses_transform = false;
+};
+
+//! The factor that takes the MMSE bias out of a stream; 0 for one that is not received at all.
+complex_t unbiasing(const equalizer_design& design, int stream);
+
+//! Power of the error in a stream's unbiased output.
+double output_noise_variance(const equalizer_design& design, int stream);
+
+//! Refuses a valid design that an equalizer of this shape cannot run.
+void check_runnable(const equalizer_design& design, int n_rx, int n_tx, int sps, bool has_feedback);
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "support/numeric.h"
+
+#include <volk/volk_alloc.hh>
+
+#include <algorithm>
+
+namespace gr::sparse_eq
+{
+
+/*!
+ * Parallel symbol-rate sequences in one allocation, so that a tap is a single offset from the
+ * present symbol. A lane is one sample phase of one antenna, or one stream's decisions.
+ */
+class lane_store
+{
+public:
+    //! Keeps `history` symbols behind the reader and holds up to `ahead` in front of it.
+    lane_store(int lanes, int history, int ahead)
+        : d_lanes(lanes), d_history(history),
+          // An odd number of cache lines keeps the lanes out of each other's cache sets.
+          d_stride(round_up(history + slack() + ahead + padding, 16) + 8),
+          d_values(static_cast<std::size_t>(lanes) * d_stride), d_first(-history)
+    {
+    }
+
+    int lanes() const { return d_lanes; }
+    int history() const { return d_history; }
+    int stride() const { return d_stride; }
+
+    //! Lane 0 at this symbol.
+    sample_t* at(std::int64_t symbol) { return d_values.data() + (symbol - d_first); }
+    const sample_t* at(std::int64_t symbol) const { return d_values.data() + (symbol - d_first); }
+
+    //! Call before writing further ahead. Symbols from `end` on need not survive.
+    void advance(std::int64_t reader, std::int64_t end)
+    {
+        const std::int64_t keep = std::min(reader, end) - d_history;
+        if (keep - d_first < slack()) {
+            return;
+        }
+        for (std::ptrdiff_t lane = 0; lane < d_lanes; ++lane) {
+            std::copy(at(keep) + lane * d_stride, at(end) + lane * d_stride,
+                      d_values.data() + lane * d_stride);
+        }
+        d_first = keep;
+    }
+
+    //! Kernels may read this far past the last symbol that they use.
+    static constexpr int padding = 16;
+
+private:
+    int slack() const { return std::max(2 * d_history, 4096); }
+
+    int d_lanes;
+    int d_history;
+    int d_stride;
+    volk::vector<sample_t> d_values;
+    std::int64_t d_first;
+};
+
+} // namespace gr::sparse_eq

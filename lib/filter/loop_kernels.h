@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "filter/fir_kernels.h"
+#include "filter/slicer.h"
+
+//! Kernels of the phase loop and the adaptation, which both look at one block of symbols at a time.
+namespace gr::sparse_eq::kernels
+{
+
+constexpr int loop_block = 32;
+
+//! output = input * turn. Reads, but does not write, up to a vector past the count.
+void rotate(const sample_t* input, sample_t turn, sample_t* output, int count);
+
+struct phase_sums {
+    float power; //!< of `filtered`
+    float lead;  //!< Im(filtered * conj(what the decisions say it should be))
+};
+
+phase_sums measure_phase(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
+                         const slicer& constellation);
+
+//! gradient[i] = sum over the block of errors * conj(tap i's input). Returns the inputs' energy.
+float correlate_errors(const sample_t* input, const tap* taps, int tap_count,
+                       const sample_t* errors, sample_t* gradient);
+
+} // namespace gr::sparse_eq::kernels

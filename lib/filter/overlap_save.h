@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "filter/fir_kernels.h"
+#include "filter/lane_store.h"
+#include "support/fft.h"
+
+#include <vector>
+
+namespace gr::sparse_eq
+{
+
+//! One weight of a feedforward filter: on a lane, so many symbols ahead of the output.
+struct lane_tap {
+    int lane;
+    int ahead;
+    sample_t weight;
+};
+
+using stream_taps = std::vector<std::vector<lane_tap>>;
+
+//! Filters by transforms, in blocks on a fixed grid, so that the cut into calls changes nothing.
+class overlap_save
+{
+public:
+    //! Plans every transform that set_taps() could choose, since planning must stay out of work().
+    explicit overlap_save(int longest_span);
+
+    //! Cycles a symbol at the best block size, roughly.
+    double cost(int span, int lanes, int streams) const;
+
+    //! For taps that lie from `behind` to `behind + span - 1` symbols ahead of the output.
+    void set_taps(const stream_taps& taps, int lanes, int behind, int span);
+    //! Starts the grid of blocks at this symbol.
+    void restart(std::int64_t position);
+
+    //! The first output that cannot be made from the symbols before `end`.
+    std::int64_t limit(std::int64_t end) const;
+    //! How far past an output its block can reach.
+    int lookahead() const { return d_behind + d_fft->size() - 1; }
+
+    void run(const lane_store& store, std::int64_t position, int count, sample_t* const* outputs);
+
+private:
+    using spectrum = volk::vector<sample_t>;
+
+    const fft<float>& cheapest(int span, int lanes, int streams) const;
+    void compute_block(const lane_store& store, std::int64_t start);
+
+    std::vector<fft<float>> d_ffts;
+    const fft<float>* d_fft;
+    int d_behind = 0;
+    int d_block = 1;
+    std::int64_t d_origin = 0;
+    std::int64_t d_computed = 0;
+    std::vector<spectrum> d_responses; //!< [stream, lane]
+    std::vector<spectrum> d_inputs;
+    std::vector<spectrum> d_outputs;
+    spectrum d_scratch;
+};
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "receive/tap_schedule.h"
+
+#include "design/checks.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+constexpr double tolerated_growth = 1.02;
+constexpr std::int64_t longest_use = 8192;
+
+double total_mse(const equalizer_design& taps)
+{
+    return std::accumulate(taps.mse.begin(), taps.mse.end(), 0.0);
+}
+
+} // namespace
+
+tap_schedule::tap_schedule(design_options options, bool live) : d_options(std::move(options))
+{
+    if (live) {
+        d_worker.emplace();
+    }
+}
+
+void tap_schedule::set_limits(double max_loss_db, std::optional<int> max_taps)
+{
+    d_options.max_loss_db = {max_loss_db};
+    d_options.max_taps = max_taps;
+    d_outdated = true;
+}
+
+void tap_schedule::adopt(equalizer_design taps)
+{
+    d_taps = std::move(taps);
+    d_designed_mse = total_mse(d_taps);
+    d_since_design = 0;
+}
+
+bool tap_schedule::restart(const channel_model& model)
+{
+    if (!is_audible(model.channel)) {
+        return false;
+    }
+    if (d_worker) {
+        d_worker->cancel();
+    }
+    adopt(design(model, d_options));
+    d_since_restart = 0;
+    d_outdated = false;
+    return true;
+}
+
+bool tap_schedule::follow(const channel_model& model, int symbols)
+{
+    if (!is_audible(model.channel)) {
+        return false;
+    }
+    d_since_restart += symbols;
+    d_since_design += symbols;
+    if (auto finished = d_worker ? d_worker->take() : std::nullopt) {
+        adopt(*std::move(finished));
+    }
+    d_taps = carry_over(d_taps, model);
+
+    // A young estimate improves quickly, so its taps are soon worth making again.
+    const bool old = d_since_design >= std::min(d_since_restart / 3, longest_use);
+    const double growth = total_mse(d_taps) / d_designed_mse;
+    if (!(d_outdated || old || growth > tolerated_growth || growth < 0.9)) {
+        return true;
+    }
+    d_outdated = false;
+    if (d_worker) {
+        d_worker->submit({model, d_options});
+    } else {
+        adopt(design(model, d_options));
+    }
+    return true;
+}
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimate/channel_estimate.h"
+#include "estimate/channel_tracker.h"
+#include "estimate/sample_queue.h"
+#include "filter/lane_store.h"
+
+namespace gr::sparse_eq
+{
+
+//! All that is known of a link in lock: where its next symbol lies, its carrier, DC and channel.
+class tracked_link
+{
+public:
+    tracked_link(const channel_estimate& start, int sps, double weight);
+
+    //! Where the channel window of the next symbol opens, in symbols of the input.
+    std::int64_t position() const { return d_position; }
+    int window() const { return model().channel.extent(2) / d_sps; }
+    const channel_model& model() const { return d_tracker.model(); }
+    double frequency() const { return d_frequency; }
+    int interval() const { return d_tracker.interval(); }
+
+    //! Writes symbols `first` to `end`, counted from position(), to the same places of the store,
+    //! with carrier and DC taken out.
+    void read(const sample_queue& queue, int first, int end, lane_store& store);
+
+    //! Samples from so many symbols ahead, beside their symbols: [stream, window - 1 + count].
+    observation observe(const sample_queue& queue, int ahead, complex_array<2> symbols);
+
+    //! Learns from an observation that begins at position(), and moves past it.
+    //! Returns whether the channel window has moved, which makes old taps useless.
+    bool learn(const observation& seen);
+
+    void turn(double radians) { d_phase += radians; }
+
+private:
+    const sample_t* derotated(const sample_queue& queue, int antenna, int first, int count);
+    void follow_dc(const observation& seen);
+
+    int d_sps;
+    std::int64_t d_position;
+    double d_phase = 0; //!< of the carrier at position()
+    double d_frequency;
+    std::vector<complex_t> d_dc;
+    channel_tracker d_tracker;
+    std::vector<sample_t> d_samples;
+};
+
+} // namespace gr::sparse_eq

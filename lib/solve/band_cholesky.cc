@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "solve/band_cholesky.h"
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+//! Earlier columns are applied in groups; a group reads at most this far past the band.
+constexpr int group = 16;
+
+} // namespace
+
+band_cholesky::band_cholesky(int size, int bandwidth)
+    : d_size(size), d_bandwidth(bandwidth), d_columns(size, bandwidth + group + rows::granule)
+{
+}
+
+bool band_cholesky::factorize()
+{
+    const rows::view columns = d_columns.view();
+    std::array<complex_t, group> factors;
+    for (int j = 0; j < d_size; ++j) {
+        const rows::view column = columns.row(j);
+        for (int first = std::max(0, j - d_bandwidth); first < j; first += group) {
+            const int count = std::min(group, j - first);
+            // Row j lies one place nearer the diagonal in each later column.
+            rows::view earlier = columns.row(first).shifted(j - first);
+            earlier.stride -= 1;
+            for (int i = 0; i < count; ++i) {
+                factors[i] = std::conj(earlier.row(i).get(0));
+            }
+            const int reach = first + count + d_bandwidth - j;
+            rows::subtract_combination(column, earlier, factors.data(), count,
+                                       round_up(reach, rows::granule));
+        }
+        if (!(column.real[0] > 0)) {
+            return false;
+        }
+        const double scale = 1 / std::sqrt(column.real[0]);
+        column.imag[0] = 0;
+        for (int i = 0; i <= d_bandwidth; ++i) {
+            column.real[i] *= scale;
+            column.imag[i] *= scale;
+        }
+    }
+    return true;
+}
+
+complex_vector band_cholesky::solve(complex_vector values) const
+{
+    const rows::view columns = d_columns.view();
+    for (int j = 0; j < d_size; ++j) {
+        if (values[j] == 0.0) {
+            continue;
+        }
+        const rows::view column = columns.row(j);
+        const complex_t value = values[j] /= column.real[0];
+        const int reach = std::min(d_bandwidth, d_size - 1 - j);
+        for (int i = 1; i <= reach; ++i) {
+            values[j + i] -= column.get(i) * value;
+        }
+    }
+    for (int j = d_size - 1; j >= 0; --j) {
+        const rows::view column = columns.row(j);
+        complex_t value = values[j];
+        for (int i = std::min(d_bandwidth, d_size - 1 - j); i > 0; --i) {
+            value -= std::conj(column.get(i)) * values[j + i];
+        }
+        values[j] = value / column.real[0];
+    }
+    return values;
+}
+
+} // namespace gr::sparse_eq

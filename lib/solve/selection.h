@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "solve/wiener_problem.h"
+
+#include <optional>
+
+namespace gr::sparse_eq
+{
+
+struct selection_goal {
+    double least_error; //!< with every atom active
+    double allowance;   //!< the error may be this many times the least
+    std::optional<int> max_atoms = {};
+    int tail_first = 0; //!< where the atoms under max_tail_atoms begin
+    std::optional<int> max_tail_atoms = {};
+};
+
+//! The "auto" method: weights on few atoms, found by a pursuit and then pruned and exchanged.
+complex_vector select_atoms(const wiener_problem& problem, const selection_goal& goal);
+
+} // namespace gr::sparse_eq

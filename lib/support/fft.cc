@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "support/fft.h"
+
+#include <fftw3.h>
+#include <gnuradio/fft/fft.h>
+#include <volk/volk_alloc.hh>
+
+#include <map>
+#include <mutex>
+#include <type_traits>
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+// FFTW takes a mutable pointer even where it only reads.
+fftw_complex* raw(const std::complex<double>* values)
+{
+    return reinterpret_cast<fftw_complex*>(const_cast<std::complex<double>*>(values));
+}
+
+fftwf_complex* raw(const std::complex<float>* values)
+{
+    return reinterpret_cast<fftwf_complex*>(const_cast<std::complex<float>*>(values));
+}
+
+fftw_plan make_plan(int size, fftw_complex* input, fftw_complex* output, int sign)
+{
+    return fftw_plan_dft_1d(size, input, output, sign, FFTW_ESTIMATE);
+}
+
+fftwf_plan make_plan(int size, fftwf_complex* input, fftwf_complex* output, int sign)
+{
+    // GNU Radio's own blocks share the single-precision planner.
+    const std::lock_guard lock(gr::fft::planner::mutex());
+    return fftwf_plan_dft_1d(size, input, output, sign, FFTW_ESTIMATE);
+}
+
+void execute(fftw_plan plan, fftw_complex* input, fftw_complex* output)
+{
+    fftw_execute_dft(plan, input, output);
+}
+
+void execute(fftwf_plan plan, fftwf_complex* input, fftwf_complex* output)
+{
+    fftwf_execute_dft(plan, input, output);
+}
+
+} // namespace
+
+template <typename Real>
+struct fft<Real>::plans {
+    std::conditional_t<std::is_same_v<Real, float>, fftwf_plan, fftw_plan> forward, inverse;
+};
+
+template <typename Real>
+fft<Real>::fft(int size) : d_size(size)
+{
+    // Never destroyed: a block's thread may still transform while the process exits.
+    static auto* const made = new std::map<int, plans>;
+    static std::mutex mutex;
+
+    const std::lock_guard lock(mutex);
+    if (made->count(size) == 0) {
+        volk::vector<std::complex<Real>> input(size);
+        volk::vector<std::complex<Real>> output(size);
+        (*made)[size] = {make_plan(size, raw(input.data()), raw(output.data()), FFTW_FORWARD),
+                         make_plan(size, raw(input.data()), raw(output.data()), FFTW_BACKWARD)};
+    }
+    d_plans = &made->at(size);
+}
+
+template <typename Real>
+void fft<Real>::forward(const std::complex<Real>* input, std::complex<Real>* output) const
+{
+    execute(d_plans->forward, raw(input), raw(output));
+}
+
+template <typename Real>
+void fft<Real>::inverse(const std::complex<Real>* input, std::complex<Real>* output) const
+{
+    execute(d_plans->inverse, raw(input), raw(output));
+}
+
+template class fft<float>;
+template class fft<double>;
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+find_package(pybind11 REQUIRED)
+
+# The build tree holds an importable package, so tests and the command run without installing.
+set(staged ${PROJECT_BINARY_DIR}/python/gnuradio/sparse_eq)
+
+pybind11_add_module(_native NO_EXTRAS
+    bindings/approximation.cc
+    bindings/arrays.cc
+    bindings/blocks.cc
+    bindings/design.cc
+    bindings/frames.cc
+    bindings/module.cc)
+target_link_libraries(_native PRIVATE gnuradio-sparse_eq fmt::fmt)
+target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
+target_compile_definitions(_native PRIVATE SPARSE_EQ_VERSION="${PROJECT_VERSION}")
+target_compile_options(_native PRIVATE -O1) # glue only, and slow to compile
+set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged})
+
+file(GLOB package_entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *)
+list(REMOVE_ITEM package_entries CMakeLists.txt bindings qa __pycache__)
+file(MAKE_DIRECTORY ${staged})
+foreach(entry ${package_entries})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${staged}/${entry} SYMBOLIC)
+endforeach()

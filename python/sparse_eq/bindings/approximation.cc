@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "arrays.h"
+
+#include <gnuradio/sparse_eq/approximation.h>
+
+namespace gr::sparse_eq::bindings
+{
+
+using namespace py::literals;
+
+void bind_approximation(py::module& module)
+{
+    py::class_<wiener_design>(module, "WienerDesign",
+                              "The estimate is sum(taps * v), with no conjugate.")
+        .def_property_readonly("taps",
+                               [](const wiener_design& result) { return to_numpy(result.taps); })
+        .def_readonly("mse", &wiener_design::mse)
+        .def_readonly("loss_db", &wiener_design::loss_db)
+        .def_readonly("active_taps", &wiener_design::active_taps)
+        .def_readonly("target_met", &wiener_design::target_met);
+
+    module.def(
+        "sparse_wiener",
+        [](const py::object& correlation, const py::object& cross_correlation, double target_power,
+           double max_loss_db, std::optional<int> max_taps) {
+            return sparse_wiener(to_rows("correlation", correlation),
+                                 to_complexes("cross_correlation", cross_correlation), target_power,
+                                 max_loss_db, max_taps);
+        },
+        "correlation"_a, "cross_correlation"_a, "target_power"_a = 1.0, "max_loss_db"_a = 0.25,
+        "max_taps"_a = py::none(),
+        "Sparse taps that estimate d from v, given E[v v^H], E[v conj(d)] and E|d|^2.");
+
+    module.def(
+        "matching_pursuit",
+        [](const py::object& dictionary, const py::object& data, double tolerance,
+           std::optional<int> max_taps, const py::object& projection) {
+            return to_numpy(matching_pursuit(
+                to_rows("dictionary", dictionary), to_complexes("data", data), tolerance, max_taps,
+                projection.is_none() ? complex_array<2>() : to_rows("projection", projection)));
+        },
+        "dictionary"_a, "data"_a, "tolerance"_a = 0.0, "max_taps"_a = py::none(),
+        "projection"_a = py::none(),
+        "A sparse z with |projection (dictionary z - data)|^2 <= tolerance, by OMP.");
+
+    module.def(
+        "coherence",
+        [](const py::object& dictionary) { return coherence(to_rows("dictionary", dictionary)); },
+        "dictionary"_a, "The largest normalized inner product of two different columns.");
+
+    module.def(
+        "feedforward_coherence",
+        [](const py::object& channel, const py::object& noise_variance, int num_taps,
+           const std::string& dictionary, int sps) {
+            design_options options{num_taps};
+            options.sps = sps;
+            options.feedforward_dictionary = dictionary;
+            return feedforward_coherence(to_model(channel, noise_variance, py::none(), py::none()),
+                                         options);
+        },
+        "channel"_a, "noise_variance"_a, "num_taps"_a, "dictionary"_a = "circulant", "sps"_a = 1,
+        "The coherence of a named feedforward dictionary on this link.");
+
+    module.def(
+        "feedback_coherence",
+        [](const py::object& channel, const py::object& noise_variance, int num_taps,
+           int feedback_span, const std::string& dictionary, std::optional<int> delay, int sps) {
+            design_options options{num_taps, feedback_span};
+            options.delay = delay;
+            options.sps = sps;
+            options.feedback_dictionary = dictionary;
+            return feedback_coherence(to_model(channel, noise_variance, py::none(), py::none()),
+                                      options);
+        },
+        "channel"_a, "noise_variance"_a, "num_taps"_a, "feedback_span"_a,
+        "dictionary"_a = "circulant", "delay"_a = py::none(), "sps"_a = 1,
+        "The coherence of a named feedback dictionary on this link.");
+
+    module.def(
+        "worst_case_channel", [](int length) { return to_numpy(worst_case_channel(length)); },
+        "length"_a, "The unit-energy channel whose neighbouring outputs are most correlated.");
+}
+
+} // namespace gr::sparse_eq::bindings

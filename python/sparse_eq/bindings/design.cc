@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "design_arguments.h"
+
+#include "design/design_each.h"
+#include "support/require.h"
+
+#include <gnuradio/sparse_eq/messages.h>
+
+namespace gr::sparse_eq::bindings
+{
+namespace
+{
+
+using namespace py::literals;
+
+//! Results are copies, so writing to one would silently change nothing.
+py::array frozen(py::array array)
+{
+    array.attr("setflags")("write"_a = false);
+    return array;
+}
+
+equalizer_design from_taps(const py::object& feedforward, const py::object& feedback, int delay,
+                           int sps, const py::object& mse, const py::object& loss_db,
+                           const py::object& target_met, const py::object& gain)
+{
+    equalizer_design design;
+    design.feedforward = to_links("feedforward", feedforward);
+    const int n_tx = design.feedforward.extent(0);
+    design.feedback =
+        feedback.is_none() ? complex_array<3>({n_tx, n_tx, 0}) : to_links("feedback", feedback);
+    design.delay = delay;
+    design.sps = sps;
+    const auto per_stream = [&](const char* name, const py::object& given, double usual) {
+        const auto values = to_reals(name, given);
+        return values.size() > 1 ? values : std::vector(n_tx, values.empty() ? usual : values[0]);
+    };
+    design.mse = per_stream("mse", mse, 0.01);
+    design.loss_db = per_stream("loss_db", loss_db, 0);
+    for (const double met : per_stream("target_met", target_met, 1)) {
+        design.target_met.push_back(met != 0);
+    }
+    design.gain = gain.is_none() ? std::vector<complex_t>(n_tx, 1) : to_complexes("gain", gain);
+    design.active_taps.resize(n_tx);
+    for (const auto* taps : {&design.feedforward.values(), &design.feedback.values()}) {
+        for (std::size_t i = 0; n_tx > 0 && i < taps->size(); ++i) {
+            design.active_taps[i * n_tx / taps->size()] += (*taps)[i] != 0.0 ? 1 : 0;
+        }
+    }
+    return design_from_pmt(design_to_pmt(design)); // the decoder holds every check
+}
+
+template <typename Field>
+auto getter(Field equalizer_design::*field)
+{
+    return [field](const equalizer_design& design) { return frozen(to_numpy(design.*field)); };
+}
+
+py::tuple state_of(const equalizer_design& design)
+{
+    return py::make_tuple(to_numpy(design.feedforward), to_numpy(design.feedback), design.delay,
+                          design.sps, design.mse, design.loss_db, design.target_met, design.gain);
+}
+
+void bind_design_class(py::module& module)
+{
+    py::class_<equalizer_design>(module, "Design",
+                                 R"(An equalizer, as design() returns it or from taps of your own.
+
+z[t][k] = sum of feedforward[t, r, m] * y[r][k*sps - m] - sum of feedback[t, u, l] *
+decision[u][k - delay - 1 - l] estimates x[t][k - delay]. The blocks divide it by gain.)")
+        .def(py::init(&from_taps), "feedforward"_a, "feedback"_a = py::none(), "delay"_a = 0,
+             "sps"_a = 1, py::kw_only(), "mse"_a = 0.01, "loss_db"_a = 0.0, "target_met"_a = true,
+             "gain"_a = py::none())
+        .def_property_readonly("feedforward", getter(&equalizer_design::feedforward))
+        .def_property_readonly("feedback", getter(&equalizer_design::feedback))
+        .def_readonly("delay", &equalizer_design::delay)
+        .def_readonly("sps", &equalizer_design::sps)
+        .def_property_readonly("mse", getter(&equalizer_design::mse))
+        .def_property_readonly("loss_db", getter(&equalizer_design::loss_db))
+        .def_property_readonly("active_taps", getter(&equalizer_design::active_taps))
+        .def_property_readonly("target_met", getter(&equalizer_design::target_met))
+        .def_property_readonly("gain", getter(&equalizer_design::gain))
+        .def(py::pickle(&state_of,
+                        [](const py::tuple& state) {
+                            return from_taps(state[0], state[1], state[2].cast<int>(),
+                                             state[3].cast<int>(), state[4], state[5], state[6],
+                                             state[7]);
+                        }))
+        .def("__repr__", [](const equalizer_design& design) {
+            return py::str("Design(active_taps={}, delay={}, mse={}, loss_db={}, target_met={})")
+                .format(design.active_taps, design.delay, to_numpy(design.mse),
+                        to_numpy(design.loss_db), design.target_met);
+        });
+}
+
+std::vector<equalizer_design> design_several(const py::object& channel, double noise_variance,
+                                             int num_taps, int feedback_span,
+                                             std::optional<int> delay, int sps,
+                                             const std::vector<py::dict>& settings)
+{
+    std::vector<design_options> all;
+    for (const py::dict& setting : settings) {
+        const auto get = [&](const char* name, const auto& usual) {
+            return setting.contains(name) ? setting[name].cast<std::decay_t<decltype(usual)>>()
+                                          : usual;
+        };
+        const design_options usual;
+        all.push_back({num_taps,
+                       feedback_span,
+                       {get("max_loss_db", usual.max_loss_db[0])},
+                       get("max_taps", usual.max_taps),
+                       get("max_feedback_taps", usual.max_feedback_taps),
+                       delay,
+                       sps,
+                       get("method", usual.method),
+                       get("feedforward_dictionary", usual.feedforward_dictionary),
+                       get("feedback_dictionary", usual.feedback_dictionary),
+                       get("literal", usual.literal)});
+    }
+    const channel_model model{to_links("channel", channel), {noise_variance}};
+    return without_gil([&] { return design_each(model, all); });
+}
+
+} // namespace
+
+void bind_design(py::module& module)
+{
+    bind_design_class(module);
+    const auto run = [](const py::object& channel, const py::object& noise_variance, int num_taps,
+                        int feedback_span, const py::object& max_loss_db,
+                        std::optional<int> max_taps, std::optional<int> max_feedback_taps,
+                        std::optional<int> delay, int sps, const std::string& method,
+                        const std::string& feedforward_dictionary,
+                        const std::string& feedback_dictionary, bool literal,
+                        const py::object& noise_correlation, const py::object& estimate_error) {
+        const auto model = to_model(channel, noise_variance, noise_correlation, estimate_error);
+        const auto options =
+            to_options(num_taps, feedback_span, max_loss_db, max_taps, max_feedback_taps, delay,
+                       sps, method, feedforward_dictionary, feedback_dictionary, literal);
+        return without_gil([&] { return design(model, options); });
+    };
+    with_option_arguments(
+        [&](const auto&... arguments) {
+            module.def(
+                "design", run,
+                R"(The equalizer with the fewest taps found within max_loss_db of the dense MMSE one.
+
+channel is [n_rx, n_tx, length] or 1-D, for symbols of unit power. num_taps is the feedforward span
+in samples, and feedback_span the past symbols that feedback may reach (0 is linear). max_taps and
+max_feedback_taps are budgets for each stream. method is "auto", "paper" or "significant_taps".)",
+                "channel"_a, "noise_variance"_a, arguments...);
+        },
+        "noise_correlation"_a = py::none(), "estimate_error"_a = py::none());
+    module.def("_design_each", &design_several, "channel"_a, "noise_variance"_a, "num_taps"_a,
+               "feedback_span"_a, "delay"_a, "sps"_a, "settings"_a);
+
+    module.def("design_to_pmt", &design_to_pmt, "design"_a,
+               "A message for an equalizer's taps port.");
+    module.def("design_from_pmt", &design_from_pmt, "message"_a,
+               "Reads a design message or a taps tag.");
+    module.def(
+        "channel_to_pmt",
+        [](const py::object& channel, const py::object& noise_variance,
+           const py::object& noise_correlation, const py::object& estimate_error) {
+            return channel_to_pmt(
+                to_model(channel, noise_variance, noise_correlation, estimate_error));
+        },
+        "channel"_a, "noise_variance"_a, "noise_correlation"_a = py::none(),
+        "estimate_error"_a = py::none(), "A message for the designer's channel port.");
+    module.def(
+        "channel_from_pmt",
+        [](const pmt::pmt_t& message) {
+            const channel_model model = channel_from_pmt(message);
+            py::dict fields("channel"_a = to_numpy(model.channel),
+                            "noise_variance"_a = to_numpy(model.noise_variance));
+            if (!model.noise_correlation.empty()) {
+                fields["noise_correlation"] = to_numpy(model.noise_correlation);
+            }
+            if (!model.estimate_error.empty()) {
+                fields["estimate_error"] = to_numpy(model.estimate_error);
+            }
+            return fields;
+        },
+        "message"_a, "Reads a channel message or tag, as keyword arguments for design().");
+}
+
+} // namespace gr::sparse_eq::bindings

@@ -1,0 +1,34 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Running totals over received frames, in constant memory."""
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..frames import Frame
+from ..waveform import Waveform
+
+
+class Tally:
+    def __init__(self, waveform: Waveform) -> None:
+        self.symbol_rate = waveform.symbol_rate
+        self.frames = 0
+        self.noise = np.zeros(waveform.frame.n_tx)
+        self.taps = np.zeros(waveform.frame.n_tx)
+        self.carrier_offset = 0.0
+
+    def add(self, frame: Frame) -> None:
+        self.noise += frame.noise_variance
+        self.taps += frame.active_taps
+        self.carrier_offset += frame.carrier_offset
+        self.frames += 1
+
+    def summary(self) -> dict[str, Any]:
+        """SNR and taps are means for each stream; None while there is no frame."""
+        if not self.frames:
+            return {"frames": 0, "snr_db": None, "active_taps": None, "carrier_offset_hz": None}
+        return {"frames": self.frames,
+                "snr_db": (-10 * np.log10(self.noise / self.frames)).round(2).tolist(),
+                "active_taps": (self.taps / self.frames).round(1).tolist(),
+                "carrier_offset_hz": round(self.carrier_offset / self.frames * self.symbol_rate, 2)}

@@ -1,0 +1,80 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One page on a recording: the channel over time, SNR, taps and constellations."""
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ..aliases import ComplexArray
+from ..frames import Frame, Report
+from ..waveform import Waveform
+from .panels import draw_constellation, draw_taps
+from .saving import picture
+
+Item = TypeVar("Item")
+
+
+class _EvenSample(Generic[Item]):
+    """Evenly spaced items from a stream of unknown length, in bounded memory."""
+
+    def __init__(self, most: int) -> None:
+        self.items: list[Item] = []
+        self.most, self.seen, self.step = most, 0, 1
+
+    def add(self, item: Item) -> None:
+        if self.seen % self.step == 0:
+            self.items.append(item)
+        self.seen += 1
+        if len(self.items) > self.most:
+            self.items, self.step = self.items[::2], 2 * self.step
+
+
+class Reception:
+    def __init__(self, waveform: Waveform, sps: int) -> None:
+        self.rate, self.sps = waveform.symbol_rate, sps
+        self.is_payload = np.ones(waveform.frame.frame_length, bool)
+        self.is_payload[waveform.frame.known_positions] = waveform.frame.known_positions.size == len(self.is_payload)
+        self.reports = _EvenSample[tuple[float, Report]](600)
+        self.symbols = _EvenSample[ComplexArray](64)
+
+    def add(self, frame: Frame) -> None:
+        for report in frame.reports:
+            self.reports.add((frame.time + report.symbol / self.rate, report))
+        payload = frame.symbols[:, self.is_payload]
+        self.symbols.add(payload[:, ::max(1, payload.shape[1] // 4000)].copy())
+
+    def _draw_channel(self, figure: Any, axes: Any, times: Any, reports: Any) -> None:
+        power = np.array([np.sum(abs(report.channel) ** 2, axis=(0, 1)) for report in reports]).T
+        level = 10 * np.log10(np.maximum(power / power.max(), 1e-4))
+        # Each estimate is drawn until the next, or up to a pause between bursts.
+        usual = np.median(np.diff(times)) if len(times) > 1 else len(self.is_payload) / self.rate
+        ends = np.minimum(np.append(times[1:], times[-1] + usual), times + 2 * usual)
+        spaced = np.stack([level, np.full_like(level, np.nan)], axis=-1).reshape(len(level), -1)
+        mesh = axes.pcolormesh(np.column_stack([times, ends]).ravel(), np.arange(len(level) + 1) / self.sps,
+                               spaced[:, :-1], vmin=-40, vmax=0, rasterized=True)
+        axes.set(title="channel", ylabel="delay, symbols")
+        figure.colorbar(mesh, ax=axes, label="power, dB")
+
+    def draw(self, path: Path, title: str) -> None:
+        times = np.array([time for time, _ in self.reports.items])
+        reports = [report for _, report in self.reports.items]
+        streams = np.hstack(self.symbols.items)
+        with picture(path, title, (10, 9.5)) as figure:
+            upper, lower = figure.subfigures(2, 1, height_ratios=[2, 1])
+            channel, snr, count = upper.subplots(3, sharex=True, height_ratios=[2, 1, 1])
+            channel.grid(False)
+            self._draw_channel(upper, channel, times, reports)
+            labels = [f"stream {stream}" for stream in range(len(streams))]
+            snr.plot(times, [-10 * np.log10(report.noise_variance) for report in reports], ".",
+                     label=labels if len(labels) > 1 else None)
+            snr.set(ylabel="output SNR, dB")
+            if len(labels) > 1:
+                snr.legend(ncols=len(labels))
+            count.plot(times, [report.design.active_taps for report in reports], ".")
+            count.set(ylabel="active taps", xlabel="time, s", ylim=(0, None))
+            taps, *scatters = lower.subplots(1, 1 + len(streams), width_ratios=[2] + [1] * len(streams))
+            draw_taps(taps, reports[len(reports) // 2].design, "taps at the middle")
+            for axes, symbols, label in zip(scatters, streams, labels):
+                draw_constellation(axes, symbols, label)

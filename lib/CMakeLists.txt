@@ -30,12 +30,16 @@ add_library(sparse_eq_objects OBJECT
     design/paper_method.cc
     design/redesign.cc
     design/significant_method.cc
+    estimate/channel_smoother.cc
     estimate/channel_tracker.cc
+    estimate/fading_memory.cc
     estimate/frame_finder.cc
     estimate/frame_layout.cc
     estimate/make_training.cc
+    estimate/noise_colour.cc
     estimate/sample_queue.cc
     estimate/significance.cc
+    estimate/tap_matrix.cc
     estimate/training_correlator.cc
     estimate/training_fit.cc
     filter/decision_stage.cc
@@ -47,7 +51,10 @@ add_library(sparse_eq_objects OBJECT
     filter/phase_loop.cc
     filter/slicer.cc
     filter/stream_equalizer.cc
+    receive/chunk_equalizer.cc
     receive/frame_receiver.cc
+    receive/probes.cc
+    receive/second_pass.cc
     receive/tap_schedule.cc
     receive/tracked_link.cc
     simulate/clock_drift.cc
@@ -85,3 +92,7 @@ target_include_directories(gnuradio-sparse_eq PUBLIC
 target_compile_features(gnuradio-sparse_eq PUBLIC cxx_std_17)
 set_target_properties(gnuradio-sparse_eq PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+
+if(SPARSE_EQ_TESTS)
+    add_subdirectory(tests)
+endif()

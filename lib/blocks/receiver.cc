@@ -63,7 +63,7 @@ private:
         stream_clock input_clock;  //!< sees each tag as it comes
         stream_clock output_clock; //!< sees it when the output gets there
         std::vector<gr::tag_t> carried;
-        const received_chunk* chunk = nullptr;
+        std::optional<received_chunk> chunk;
         int given = 0; //!< of the chunk
         int since_report = 0;
     };
@@ -91,7 +91,7 @@ private:
     bool has_output() override
     {
         stream_state& stream = *d_stream;
-        if (stream.chunk == nullptr) {
+        if (!stream.chunk) {
             if (d_limits_changed.exchange(false)) {
                 const std::lock_guard lock(d_mutex);
                 stream.core.set_limits(d_options.max_loss_db, d_options.max_taps);
@@ -99,7 +99,7 @@ private:
             stream.chunk = stream.core.next();
             stream.given = 0;
         }
-        return stream.chunk != nullptr;
+        return stream.chunk.has_value();
     }
 
     int give(gr_complex* const* outputs, int space) override
@@ -117,7 +117,9 @@ private:
             }
             done += count;
             stream.given += count;
-            stream.chunk = stream.given < chunk.size() ? &chunk : nullptr;
+            if (stream.given == chunk.size()) {
+                stream.chunk.reset();
+            }
         }
         return done;
     }
@@ -146,7 +148,7 @@ private:
         if (chunk.gains_lock) {
             tag_outputs(item, keys().lock, pmt::PMT_T);
         }
-        if (chunk.starts_frame) {
+        if (chunk.index == 0) {
             tag_outputs(item, keys().frame,
                         d_encoder.encode(chunk.estimate, d_sps, !chunk.gains_lock, 0));
         }
@@ -163,7 +165,7 @@ private:
     void place_input_tags(const received_chunk& chunk, int item)
     {
         const std::int64_t peak =
-            chunk.position * d_sps + strongest_lag(chunk.estimate.model.channel);
+            chunk.estimate.position * d_sps + strongest_lag(chunk.estimate.model.channel);
         const std::int64_t first = peak / d_sps;
         if (chunk.gains_lock) {
             carry_tags_before(first * d_sps);
@@ -172,7 +174,7 @@ private:
             pass_on(tag, item);
         }
         d_stream->carried.clear();
-        if (const auto time = chunk.starts_frame
+        if (const auto time = chunk.index == 0
                                   ? d_stream->output_clock.time_at(static_cast<double>(peak))
                                   : nullptr) {
             tag_outputs(item, keys().rx_time, time);
@@ -200,7 +202,7 @@ private:
 
     void report(const received_chunk& chunk, int item)
     {
-        const bool due = chunk.starts_frame || d_stream->since_report >= symbols_between_reports;
+        const bool due = chunk.index == 0 || d_stream->since_report >= symbols_between_reports;
         d_stream->since_report = (due ? 0 : d_stream->since_report) + chunk.size();
         if (!due) {
             return;

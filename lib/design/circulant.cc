@@ -67,7 +67,7 @@ block_circulant block_circulant::correlation(const link_statistics& link, int pe
     block_circulant result = response * response.adjoint();
     for (int f = 0; f < period; ++f) {
         for (int port = 0; port < result.width(); ++port) {
-            result.d_bins(f, port, port) += link.white_noise(port % link.n_rx());
+            result.d_bins(f, port, port) += link.noise_level(port % link.n_rx());
         }
     }
     return result;
@@ -78,7 +78,7 @@ block_circulant block_circulant::error_covariance(const link_statistics& link, i
     block_circulant whitened = channel(link, period);
     for (int f = 0; f < period; ++f) {
         for (int port = 0; port < whitened.width(); ++port) {
-            bin(whitened.d_bins, f).row(port) /= std::sqrt(link.white_noise(port % link.n_rx()));
+            bin(whitened.d_bins, f).row(port) /= std::sqrt(link.noise_level(port % link.n_rx()));
         }
     }
     block_circulant precision = whitened.adjoint() * whitened;

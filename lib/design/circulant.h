@@ -16,7 +16,7 @@ class block_circulant
 public:
     //! H: symbol atoms in, sample atoms out, with time wrapped at the period (in symbols).
     static block_circulant channel(const link_statistics& link, int period);
-    //! H H^H + white noise, which approximates R_yy.
+    //! H H^H + noise, which approximates R_yy. Coloured noise counts as white.
     static block_circulant correlation(const link_statistics& link, int period);
     //! (I + H^H H / noise)^-1, which approximates the posterior error covariance.
     static block_circulant error_covariance(const link_statistics& link, int period);

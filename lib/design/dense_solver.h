@@ -28,6 +28,8 @@ public:
     //! The dense MMSE weights of both filters.
     complex_vector solve(const equalizer_problem& problem, int stream);
 
+    bool has_factorized() const { return d_factor.has_value(); }
+
 private:
     struct transforms {
         block_circulant channel, adjoint, preconditioner;

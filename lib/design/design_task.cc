@@ -16,8 +16,6 @@ link_statistics checked_link(const channel_model& model, const design_options& o
 {
     check_model(model);
     check_options(options, model.channel.extent(1));
-    require(options.method != "paper" || model.noise_correlation.empty(),
-            "method 'paper' takes white noise only: use method 'auto' with noise_correlation");
     link_statistics link(model, options.num_taps, options.sps);
     check_noise_is_definite(link);
     return link;

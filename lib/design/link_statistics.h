@@ -33,6 +33,8 @@ public:
     int bandwidth() const { return d_bandwidth; }
     //! Of one antenna, with the estimate's error and the floor counted in.
     double white_noise(int antenna) const { return d_white_noise[antenna]; }
+    //! White and coloured together.
+    double noise_level(int antenna) const { return noise_entry(antenna, antenna).real(); }
     bool has_coloured_noise() const { return !d_coloured.empty(); }
 
     int size() const override { return d_num_taps * n_rx(); }

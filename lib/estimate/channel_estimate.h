@@ -8,6 +8,17 @@
 namespace gr::sparse_eq
 {
 
+template <std::size_t Rank>
+complex_array<Rank> turned(const complex_array<Rank>& array, double radians)
+{
+    const complex_t turn = std::polar(1.0, radians);
+    std::vector<complex_t> values = array.values();
+    for (complex_t& value : values) {
+        value *= turn;
+    }
+    return {array.shape(), std::move(values)};
+}
+
 //! With n counted from sample position * sps, the stream is
 //! dc + exp(j * frequency * n / sps) * (what the model gives).
 struct channel_estimate {
@@ -23,14 +34,7 @@ struct channel_estimate {
         turn(frequency * symbols);
     }
 
-    void turn(double radians)
-    {
-        std::vector<complex_t> taps = model.channel.values();
-        for (complex_t& tap : taps) {
-            tap *= std::polar(1.0, radians);
-        }
-        model.channel = {model.channel.shape(), std::move(taps)};
-    }
+    void turn(double radians) { model.channel = turned(model.channel, radians); }
 };
 
 } // namespace gr::sparse_eq

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/channel_tracker.h"
 
-#include "solve/matrix.h"
-
-#include <Eigen/Cholesky>
+#include "estimate/fading_memory.h"
 
 namespace gr::sparse_eq
 {
@@ -17,19 +15,6 @@ constexpr int longest_interval = 512;
 constexpr double judging_span = 300;
 
 using column = Eigen::Map<const Eigen::VectorXcd>;
-
-// Taps are matrices: row lag * n_tx + t, column antenna * sps + phase.
-matrix taps_of(const complex_array<3>& channel, int sps)
-{
-    const int n_tx = channel.extent(1);
-    matrix taps(channel.extent(2) / sps * n_tx, channel.extent(0) * sps);
-    for (int lane = 0; lane < taps.cols(); ++lane) {
-        for (int row = 0; row < taps.rows(); ++row) {
-            taps(row, lane) = channel(lane / sps, row % n_tx, row / n_tx * sps + lane % sps);
-        }
-    }
-    return taps;
-}
 
 //! The symbols that one row of the taps multiplies.
 column regressor(const observation& seen, int row)
@@ -76,9 +61,28 @@ matrix gram_of(const observation& seen, int unknowns)
     return gram;
 }
 
-double weight_of(const channel_model& model, int antenna)
+update_record record_of(const observation& seen, int unknowns, double start)
 {
-    return model.noise_variance[antenna] > 0 ? 1 / model.noise_variance[antenna] : 0;
+    const auto samples = samples_of(seen);
+    matrix cross(unknowns, samples.cols());
+    for (int lane = 0; lane < samples.cols(); ++lane) {
+        for (int row = 0; row < unknowns; ++row) {
+            cross(row, lane) = regressor(seen, row).dot(samples.col(lane));
+        }
+    }
+    return {start, seen.samples.extent(1), gram_of(seen, unknowns), cross,
+            samples.colwise().squaredNorm().transpose()};
+}
+
+//! One over each lane's noise, and 0 for a dead antenna.
+Eigen::VectorXd lane_weights(const channel_model& model, int sps)
+{
+    Eigen::VectorXd weights(model.channel.extent(0) * sps);
+    for (int lane = 0; lane < weights.size(); ++lane) {
+        const double noise = total_noise(model, lane / sps);
+        weights[lane] = noise > 1e-200 ? 1 / noise : 0;
+    }
+    return weights;
 }
 
 } // namespace
@@ -87,9 +91,10 @@ agreement compare(const channel_model& model, const observation& seen)
 {
     const int sps = seen.samples.extent(0) / model.channel.extent(0);
     const matrix predicted = predict(taps_of(model.channel, sps), seen);
+    const Eigen::VectorXd weights = lane_weights(model, sps);
     agreement result;
     for (int lane = 0; lane < predicted.cols(); ++lane) {
-        const double weight = weight_of(model, lane / sps);
+        const double weight = weights[lane];
         result.correlation += weight * predicted.col(lane).dot(samples_of(seen).col(lane));
         result.predicted_energy += weight * predicted.col(lane).squaredNorm();
         result.received_energy += weight * samples_of(seen).col(lane).squaredNorm();
@@ -97,150 +102,93 @@ agreement compare(const channel_model& model, const observation& seen)
     return result;
 }
 
-struct channel_tracker::memory {
-    double length;
-    matrix gram, cross;
-    double weight, squared_weight; //!< sums of the symbols' weights, and of their squares
-    matrix taps;
-    Eigen::MatrixXd tap_power;
-    Eigen::VectorXd error; //!< of the prediction, for each lane
-
-    void start(const matrix& from, double symbols)
-    {
-        weight = std::min(symbols, length);
-        squared_weight = weight * weight / std::min(symbols, 2 * length);
-        gram = weight * matrix::Identity(from.rows(), from.rows());
-        cross = weight * from;
-        taps = from;
-        tap_power = from.cwiseAbs2();
-    }
-
-    void learn(const matrix& new_gram, const matrix& new_cross, int count,
-               const Eigen::VectorXd& noise)
-    {
-        const double keep = std::exp(-count / length);
-        gram = keep * gram + new_gram;
-        cross = keep * cross + new_cross;
-        weight = keep * weight + count;
-        squared_weight = keep * keep * squared_weight + count;
-        // A payload that repeats itself leaves some taps unobserved: those hold their value.
-        const double anchor = 0.02 * weight;
-        taps = (gram + anchor * matrix::Identity(gram.rows(), gram.rows()))
-                   .llt()
-                   .solve(cross + anchor * taps);
-        tap_power += std::min(1.0, count / (2 * weight)) * (taps.cwiseAbs2() - tap_power);
-
-        // Each tap shrinks by how much of its usual power is only estimation noise.
-        const double noise_gain = 1.5 * squared_weight / (weight * weight);
-        for (int lane = 0; lane < taps.cols(); ++lane) {
-            for (int row = 0; row < taps.rows(); ++row) {
-                const double power = std::max(tap_power(row, lane), std::norm(taps(row, lane)) / 3);
-                const double excess = power - noise_gain * noise[lane];
-                taps(row, lane) *= excess > 0 ? excess / power : 0;
-            }
-        }
-    }
-};
-
 channel_tracker::channel_tracker(const channel_model& start, int sps, double weight)
-    : d_sps(sps), d_model(start), d_memories(memory_count)
+    : d_sps(sps), d_model(start), d_colour(start, sps, weight)
 {
     const matrix taps = taps_of(start.channel, sps);
-    double length = std::max(32.0, 1.5 * static_cast<double>(taps.rows()));
-    for (memory& each : d_memories) {
-        each.length = length;
-        each.start(taps, weight);
-        each.error.resize(taps.cols());
-        for (int lane = 0; lane < taps.cols(); ++lane) {
-            each.error[lane] =
-                start.noise_variance[lane / sps] + start.estimate_error[lane / sps] / sps;
-        }
-        length *= memory_ratio;
+    Eigen::VectorXd error(taps.cols());
+    for (int lane = 0; lane < taps.cols(); ++lane) {
+        error[lane] = total_noise(start, lane / sps) + start.estimate_error[lane / sps] / sps;
     }
-    d_best = memory_count - 1;
-    d_model.estimate_error.assign(start.noise_variance.size(), 0);
+    double length = std::max(32.0, 1.5 * static_cast<double>(taps.rows()));
+    for (int i = 0; i < memory_count; ++i, length *= memory_ratio) {
+        d_memories.emplace_back(length, taps, weight, error);
+    }
+    d_best_memory = &d_memories.back();
+    d_best = d_best_memory->forecasts().data();
+    d_model.estimate_error.clear();
     publish();
 }
 
-channel_tracker::channel_tracker(channel_tracker&&) noexcept = default;
-channel_tracker& channel_tracker::operator=(channel_tracker&&) noexcept = default;
 channel_tracker::~channel_tracker() = default;
 
 int channel_tracker::interval() const
 {
-    const double span = std::min(d_memories[d_best].length, d_seen) / 8;
+    const double span = std::min(d_best_memory->length(), d_seen) / 8;
     return std::clamp(static_cast<int>(span) / 16 * 16, 16, longest_interval);
 }
 
 double channel_tracker::update(const observation& seen, double phase_gain)
 {
-    const auto samples = samples_of(seen);
-    const auto count = static_cast<int>(samples.rows());
-    const auto unknowns = static_cast<int>(d_memories[d_best].taps.rows());
-    const matrix gram = gram_of(seen, unknowns);
-    matrix cross(unknowns, samples.cols());
-    Eigen::VectorXd weights(samples.cols());
-    for (int lane = 0; lane < samples.cols(); ++lane) {
-        for (int row = 0; row < unknowns; ++row) {
-            cross(row, lane) = regressor(seen, row).dot(samples.col(lane));
-        }
-        weights[lane] = weight_of(d_model, lane / d_sps);
-    }
-    const auto fit = [&](const matrix& taps, const matrix& with) -> Eigen::VectorXcd {
-        return taps.conjugate().cwiseProduct(with).colwise().sum().transpose();
-    };
-    const double lead = std::arg(fit(d_memories[d_best].taps, cross).cwiseProduct(weights).sum());
-    cross *= std::polar(1.0, -phase_gain * lead);
+    const auto record = std::make_shared<update_record>(
+        record_of(seen, static_cast<int>(d_best->taps.rows()), d_seen));
+    const Eigen::VectorXd weights = lane_weights(d_model, d_sps);
+    const double lead =
+        std::arg(column_products(d_best->taps, record->cross).cwiseProduct(weights).sum());
+    record->turn = phase_gain * lead;
+    record->cross *= std::polar(1.0, -record->turn);
 
-    const Eigen::VectorXd energy = samples.colwise().squaredNorm().transpose();
-    const double share = count / (count + std::min(judging_span, d_seen + judging_span / 4));
-    double least = std::numeric_limits<double>::infinity();
-    for (std::size_t i = 0; i < d_memories.size(); ++i) {
-        memory& each = d_memories[i];
-        const Eigen::VectorXd error =
-            (energy + fit(each.taps, gram.lazyProduct(each.taps) - 2 * cross).real())
-                .cwiseMax(1e-6 * energy);
-        each.error += share * (error / count - each.error);
-        if (const double score = each.error.dot(weights); score <= least) {
-            least = score;
-            d_best = i;
-        }
+    const matrix rest = samples_of(seen) - std::polar(1.0, lead) * predict(d_best->taps, seen);
+    d_residual = {seen.samples.shape(), {rest.data(), rest.data() + rest.size()}};
+    d_colour.add(d_residual);
+
+    choose_best(*record);
+    d_seen += record->count;
+    for (fading_memory& memory : d_memories) {
+        memory.learn(*record, d_best->error, interval() / 2.0);
     }
-    const Eigen::VectorXd noise = d_memories[d_best].error;
-    for (memory& each : d_memories) {
-        each.learn(gram, cross, count, noise);
-    }
-    d_seen += count;
+    const bool follows_trend = d_best != d_best_memory->forecasts().data();
+    record->reach = std::max(d_best_memory->length() * (follows_trend ? 1.5 : 2.5),
+                             3 * d_memories.front().length());
+    record->usual_error = d_best->error;
+    d_record = record;
     publish();
     return lead;
 }
 
-complex_array<2> channel_tracker::residual(const observation& seen) const
+void channel_tracker::choose_best(const update_record& record)
 {
-    const matrix rest = samples_of(seen) - predict(d_memories[d_best].taps, seen);
-    return {seen.samples.shape(), {rest.data(), rest.data() + rest.size()}};
+    const Eigen::VectorXd weights = lane_weights(d_model, d_sps);
+    const double share =
+        record.count / (record.count + std::min(judging_span, d_seen + judging_span / 4));
+    double least = std::numeric_limits<double>::infinity();
+    for (fading_memory& memory : d_memories) {
+        for (channel_forecast& forecast : memory.forecasts()) {
+            forecast.error += share * (record.error_of(forecast.taps) - forecast.error);
+            if (const double score = forecast.error.dot(weights); score <= least) {
+                least = score;
+                d_best_memory = &memory;
+                d_best = &forecast;
+            }
+        }
+    }
 }
 
 int channel_tracker::recentre()
 {
-    const memory& best = d_memories[d_best];
     const Eigen::Index n_tx = d_model.channel.extent(1);
-    if (d_sps == 1 || best.taps.rows() < 6 * n_tx) {
+    if (d_sps == 1 || d_best->taps.rows() < 6 * n_tx) {
         return 0;
     }
-    const double front = best.tap_power.topRows(2 * n_tx).sum();
-    const double back = best.tap_power.bottomRows(2 * n_tx).sum();
+    const double front = d_best->tap_power.topRows(2 * n_tx).sum();
+    const double back = d_best->tap_power.bottomRows(2 * n_tx).sum();
     const double noticeable =
-        best.error.sum() * (0.02 + 8 * static_cast<double>(n_tx) / best.weight);
+        d_best->error.sum() * (0.02 + 16 * static_cast<double>(n_tx) / d_best_memory->weight());
     if (std::max(front, back) < 4 * std::min(front, back) + noticeable) {
         return 0;
     }
-    const Eigen::Index kept = best.taps.rows() - n_tx;
-    for (memory& each : d_memories) {
-        matrix moved = matrix::Zero(each.taps.rows(), each.taps.cols());
-        moved.middleRows(front > back ? n_tx : 0, kept) =
-            each.taps.middleRows(front > back ? 0 : n_tx, kept);
-        each.start(moved, each.weight);
+    for (fading_memory& memory : d_memories) {
+        memory.shift(front > back ? n_tx : -n_tx);
     }
     publish();
     return front > back ? -1 : 1;
@@ -248,17 +196,8 @@ int channel_tracker::recentre()
 
 void channel_tracker::publish()
 {
-    const memory& best = d_memories[d_best];
-    const int n_tx = d_model.channel.extent(1);
-    for (int lane = 0; lane < best.taps.cols(); ++lane) {
-        for (int row = 0; row < best.taps.rows(); ++row) {
-            d_model.channel(lane / d_sps, row % n_tx, row / n_tx * d_sps + lane % d_sps) =
-                best.taps(row, lane);
-        }
-    }
-    for (int r = 0; r < d_model.channel.extent(0); ++r) {
-        d_model.noise_variance[r] = best.error.segment(Eigen::Index{r} * d_sps, d_sps).mean();
-    }
+    set_taps(d_model.channel, d_best->taps);
+    d_colour.describe(per_antenna(d_best->error, d_sps), d_model);
 }
 
 } // namespace gr::sparse_eq

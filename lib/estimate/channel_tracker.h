@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "estimate/noise_colour.h"
 #include "support/numeric.h"
 
 #include <gnuradio/sparse_eq/design.h>
@@ -9,6 +10,10 @@
 
 namespace gr::sparse_eq
 {
+
+class fading_memory;
+struct channel_forecast;
+struct update_record;
 
 //! A stretch of samples and the symbols that made them.
 struct observation {
@@ -38,8 +43,8 @@ class channel_tracker
 public:
     //! Starts from an estimate that is worth so many symbols.
     channel_tracker(const channel_model& start, int sps, double weight);
-    channel_tracker(channel_tracker&&) noexcept;
-    channel_tracker& operator=(channel_tracker&&) noexcept;
+    channel_tracker(const channel_tracker&) = delete;
+    channel_tracker& operator=(const channel_tracker&) = delete;
     ~channel_tracker();
 
     const channel_model& model() const { return d_model; }
@@ -49,21 +54,26 @@ public:
     //! Returns by how many radians the samples led the prediction. It learns from the samples as
     //! if `phase_gain` times that had been taken out, which the caller does from then on.
     double update(const observation& seen, double phase_gain);
-    //! What the last observation held beyond the channel's output: [antenna * sps + phase, count].
-    complex_array<2> residual(const observation& seen) const;
+    //! What the last observation held beyond the prediction: [antenna * sps + phase, count].
+    const complex_array<2>& residual() const { return d_residual; }
+
+    const std::shared_ptr<const update_record>& last_record() const { return d_record; }
 
     //! Moves the window by a symbol if echoes have drifted to its edge. Returns -1, 0 or 1.
     int recentre();
 
 private:
-    struct memory;
-
+    void choose_best(const update_record& record);
     void publish();
 
     int d_sps;
     channel_model d_model;
-    std::vector<memory> d_memories;
-    std::size_t d_best = 0;
+    std::vector<fading_memory> d_memories;
+    noise_colour d_colour;
+    complex_array<2> d_residual;
+    std::shared_ptr<const update_record> d_record;
+    fading_memory* d_best_memory;
+    const channel_forecast* d_best;
     double d_seen = 0;
 };
 

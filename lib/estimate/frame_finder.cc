@@ -150,12 +150,13 @@ bool frame_finder::scan(const sample_queue& queue)
         return true;
     }
     // Inside a frame the only surprise to look for is the same link, come early by lost samples.
+    const double least_score = d_expected ? 0.6 * d_last_explained : 0;
     const std::int64_t first = d_cursor;
     const auto& peaks = d_correlator.scan(queue, first, static_cast<int>(end - first), d_frequency,
                                           !d_expected.has_value());
     for (std::int64_t last = deadline().value_or(end); d_cursor < end && d_cursor <= last;
          ++d_cursor) {
-        if (peaks[d_cursor - first].score > 0 && hint_near(d_cursor, d_cursor)) {
+        if (peaks[d_cursor - first].score > least_score && hint_near(d_cursor, d_cursor)) {
             offer(d_cursor, peaks[d_cursor - first]);
             last = deadline().value_or(end);
         }

@@ -96,34 +96,42 @@ known_symbols merge_runs(const frame_format& format, int n_tx, double level)
 
 void choose_anchor(frame_layout& layout)
 {
-    const auto& positions = layout.known->positions;
-    const auto count = static_cast<int>(positions.size());
-    int first = 0;
-    int length = 0;
-    for (int start = 0, end = 1; start < count; ++end) {
-        if (end < count && positions[end] == positions[end - 1] + 1) {
-            continue;
-        }
-        if (end - start >= length) {
-            layout.anchor_has_twin = end - start == length;
-        }
-        if (end - start > length) {
-            first = start;
-            length = end - start;
-        }
-        start = end;
-    }
-    require_range("the longest stretch of training", length, 1, limits::training_length);
-    layout.anchor_offset = positions[first];
-    layout.anchor = complex_array<2>({layout.n_tx, length});
-    for (int k = 0; k < length; ++k) {
-        for (int t = 0; t < layout.n_tx; ++t) {
-            layout.anchor(t, k) = layout.known->symbols[(first + k) * layout.n_tx + t];
-        }
-    }
+    const std::vector<stretch> all = stretches_of(*layout.known);
+    const stretch longest = *std::max_element(
+        all.begin(), all.end(), [](stretch a, stretch b) { return a.length < b.length; });
+    require_range("the longest stretch of training", longest.length, 1, limits::training_length);
+    layout.anchor = symbols_of(*layout.known, longest.first, longest.length);
+    layout.anchor_offset = layout.known->positions[longest.first];
+    layout.anchor_has_twin = std::count_if(all.begin(), all.end(), [&](stretch other) {
+                                 return other.length == longest.length;
+                             }) > 1;
 }
 
 } // namespace
+
+std::vector<stretch> stretches_of(const known_symbols& known)
+{
+    std::vector<stretch> all;
+    for (std::size_t i = 0; i < known.positions.size(); ++i) {
+        if (i == 0 || known.positions[i] != known.positions[i - 1] + 1) {
+            all.push_back({static_cast<int>(i), 0});
+        }
+        ++all.back().length;
+    }
+    return all;
+}
+
+complex_array<2> symbols_of(const known_symbols& known, int first, int length)
+{
+    const auto n_tx = static_cast<int>(known.symbols.size() / known.positions.size());
+    complex_array<2> symbols({n_tx, length});
+    for (int k = 0; k < length; ++k) {
+        for (int t = 0; t < n_tx; ++t) {
+            symbols(t, k) = known.symbols[(first + k) * n_tx + t];
+        }
+    }
+    return symbols;
+}
 
 frame_layout::frame_layout(const frame_format& format)
     : frame_length(require_range("frame_length", format.frame_length, 0, limits::frame_length)),

@@ -10,6 +10,16 @@
 namespace gr::sparse_eq
 {
 
+//! Known symbols with no payload between them. `first` counts known symbols.
+struct stretch {
+    int first;
+    int length;
+};
+
+std::vector<stretch> stretches_of(const known_symbols& known);
+//! [n_tx, length]
+complex_array<2> symbols_of(const known_symbols& known, int first, int length);
+
 //! A frame format, checked, with its runs merged and everything scaled to unit payload power.
 struct frame_layout {
     //! Exported so that the bindings can check a format as it is made.

@@ -32,6 +32,37 @@ void add_power(const sample_t* values, float* power, int count)
     }
 }
 
+//! The sum and the energy. A sample that holds much of the energy by itself is zeroed first, since
+//! it would swamp the mean and the transform's precision for the whole stretch.
+std::pair<std::complex<double>, double>
+sums_without_spikes(std::vector<volk::vector<sample_t>>& lanes, int begin, int end)
+{
+    constexpr int most_rounds = 8;
+    for (int round = 0;; ++round) {
+        std::complex<double> sum = 0;
+        double total = 0;
+        double largest = 0;
+        for (const auto& lane : lanes) {
+            for (int i = begin; i < end; ++i) {
+                const std::complex<double> value = lane[i];
+                const double power = value.real() * value.real() + value.imag() * value.imag();
+                sum += value;
+                total += power;
+                largest = std::max(largest, power);
+            }
+        }
+        const double spike = 0.1 * total;
+        if (largest <= spike || round == most_rounds) {
+            return {sum, total};
+        }
+        for (auto& lane : lanes) {
+            std::replace_if(
+                lane.begin() + begin, lane.begin() + end,
+                [&](std::complex<double> value) { return std::norm(value) > spike; }, 0.0F);
+        }
+    }
+}
+
 } // namespace
 
 training_correlator::training_correlator(const frame_layout& layout, int window, int sps,
@@ -96,17 +127,12 @@ bool training_correlator::load_antenna(const sample_queue& queue, int antenna, s
     // The zeros around the stream hold no DC, so the mean leaves them alone.
     const auto begin = static_cast<int>(std::clamp<std::int64_t>(-first, 0, used));
     const auto end = static_cast<int>(std::clamp<std::int64_t>(stream_end - first, begin, used));
-    std::complex<double> sum = 0;
-    double total = 0;
     for (int phase = 0; phase < d_sps; ++phase) {
         auto& series = d_series[phase];
         queue.read(antenna, first * d_sps + phase, used, d_sps, series.data());
         std::fill(series.begin() + used, series.end(), 0.0F);
-        for (int i = begin; i < end; ++i) {
-            sum += series[i];
-            total += std::norm(std::complex<double>(series[i]));
-        }
     }
+    const auto [sum, total] = sums_without_spikes(d_series, begin, end);
     if (total < 1e-50) {
         return false;
     }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/training_fit.h"
 
+#include "estimate/noise_colour.h"
 #include "estimate/significance.h"
 #include "solve/active_set.h"
 #include "solve/matrix.h"
@@ -121,6 +122,10 @@ public:
                 look_outside(r);
             }
         }
+        noise_colour colour(d_model.n_rx, d_model.sps);
+        colour.add({{d_model.n_rx * d_model.sps, d_model.rows},
+                    {d_residual.data(), d_residual.data() + d_residual.size()}});
+        colour.describe(std::vector(model.noise_variance), model);
         return std::move(d_result);
     }
 

@@ -18,7 +18,7 @@ decision_stage::decision_stage(std::vector<sample_t> unit_points, int n_tx)
       d_turned(static_cast<std::size_t>(n_tx) * batch),
       d_lane_scratch(kernels::lane_scratch_size(n_tx))
 {
-    start_frame(nullptr, false);
+    forget_past();
 }
 
 void decision_stage::set_taps(const equalizer_design& design)
@@ -69,26 +69,33 @@ void decision_stage::update_bias(int stream)
     feedback.bias = sum * d_slicer.centre;
 }
 
-void decision_stage::start_frame(std::shared_ptr<const known_symbols> known, bool follows)
+void decision_stage::enter_frame(std::shared_ptr<const known_symbols> known, int index)
 {
     d_known = std::move(known);
-    d_next_known = 0;
-    d_frame_start = d_position;
+    const auto& positions = d_known->positions;
+    d_next_known = std::lower_bound(positions.begin(), positions.end(), index) - positions.begin();
+    d_frame_start = d_position - index;
     d_filled = 0;
     d_block_had_signal = false;
-    for (std::ptrdiff_t t = 0; !follows && t < d_n_tx; ++t) {
-        std::fill_n(d_decisions.at(d_position - d_decisions.history()) + t * d_decisions.stride(),
-                    d_decisions.history(), d_slicer.centre);
+}
+
+void decision_stage::set_past(const complex_array<2>& symbols)
+{
+    const int count = symbols.extent(1);
+    for (int t = 0; t < d_n_tx; ++t) {
+        sample_t* const past =
+            d_decisions.at(d_position - count) + std::ptrdiff_t{t} * d_decisions.stride();
+        for (int i = 0; i < count; ++i) {
+            past[i] = d_slicer.to_units(sample_t(symbols(t, i)));
+        }
     }
 }
 
-void decision_stage::turn_past(sample_t turn, int symbols)
+void decision_stage::forget_past()
 {
-    for (int t = 0; t < d_n_tx; ++t) {
-        for (int age = 1; age <= symbols; ++age) {
-            d_decisions.at(d_position - age)[std::ptrdiff_t{t} * d_decisions.stride()] =
-                d_slicer.to_units(decision(t, age) * turn);
-        }
+    for (std::ptrdiff_t t = 0; t < d_n_tx; ++t) {
+        std::fill_n(d_decisions.at(d_position - d_decisions.history()) + t * d_decisions.stride(),
+                    d_decisions.history(), d_slicer.centre);
     }
 }
 

@@ -27,10 +27,12 @@ public:
     void set_taps(const equalizer_design& design);
     phase_loop& phase() { return d_phase; }
 
-    //! The next symbol is a frame's first. Unless it `follows` one, silence came before it.
-    void start_frame(std::shared_ptr<const known_symbols> known, bool follows);
-    //! Turns the past decisions, once the carrier phase is found to have slipped.
-    void turn_past(sample_t turn, int symbols);
+    //! The next symbol is at this place in a frame.
+    void enter_frame(std::shared_ptr<const known_symbols> known, int index);
+    //! Replaces the latest decisions: [stream, count], oldest first.
+    void set_past(const complex_array<2>& symbols);
+    //! Takes all that came before for silence.
+    void forget_past();
 
     //! `filtered` may be read for lane_store::padding symbols past the count.
     void run(const kernels::stream_pointers& filtered, const kernels::stream_pointers& soft,
@@ -38,7 +40,6 @@ public:
 
     //! What a stream was taken to have sent, so many symbols ago.
     sample_t decision(int stream, int age) const;
-    const std::vector<sample_t>& points() const { return d_slicer.points; }
 
     // For adaptation, which must stop at the end of each block.
     void keep_blocks(bool keep) { d_keeps_blocks = keep; }

@@ -23,6 +23,9 @@ public:
     //! Continues at any position. Taps that adapt, or run only briefly, need `direct`.
     void restart(std::int64_t position, bool direct);
 
+    //! Continues at any position, by the same route.
+    void move_to(std::int64_t position) { d_transform.restart(position); }
+
     //! The first output that cannot be made from the symbols before `end`.
     std::int64_t limit(std::int64_t end) const;
     //! The most symbols after its own that an output waits for.

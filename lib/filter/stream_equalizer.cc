@@ -73,10 +73,13 @@ void stream_equalizer::start_frame(std::shared_ptr<const known_symbols> known, b
     if (slip != 0) {
         d_furthest = std::max(d_furthest, d_position);
         d_position = std::max(d_position + slip, d_furthest - limits::slip);
-        restart_filter();
+        d_filter.move_to(d_position);
     }
     if (d_decisions) {
-        d_decisions->start_frame(std::move(known), follows);
+        d_decisions->enter_frame(std::move(known), 0);
+        if (!follows) {
+            d_decisions->forget_past();
+        }
     }
 }
 

@@ -10,8 +10,8 @@ namespace
 {
 
 // The carrier loop takes out the rotation common to all taps, so that long memories stay sharp.
-constexpr double phase_gain = 0.4;
-constexpr double frequency_gain = 0.05;
+constexpr double phase_gain = 0.25;
+constexpr double frequency_gain = 0.025;
 //! Symbols over which DC is averaged.
 constexpr double dc_span = 4000;
 
@@ -23,41 +23,27 @@ tracked_link::tracked_link(const channel_estimate& start, int sps, double weight
 {
 }
 
-const sample_t* tracked_link::derotated(const sample_queue& queue, int antenna, int first,
-                                        int count)
+std::vector<sample_t> tracked_link::read(const sample_queue& queue, int ahead, int count) const
 {
-    const std::int64_t start = (d_position + first) * d_sps;
-    d_samples.resize(static_cast<std::size_t>(count) * d_sps);
-    queue.read(antenna, start, count * d_sps, 1, d_samples.data());
+    const std::int64_t start = (d_position + ahead) * d_sps;
     oscillator carrier;
     carrier.tune(d_position * d_sps, -d_phase, -d_frequency / d_sps);
-    carrier.apply(d_samples.data(), d_samples.data(), start, count * d_sps,
-                  sample_t(d_dc[antenna]));
-    return d_samples.data();
-}
-
-void tracked_link::read(const sample_queue& queue, int first, int end, lane_store& store)
-{
+    std::vector<sample_t> samples(static_cast<std::size_t>(count) * d_sps);
+    std::vector<sample_t> lanes(samples.size() * queue.n_rx());
     for (int r = 0; r < queue.n_rx(); ++r) {
-        kernels::split_phases(derotated(queue, r, first, end - first), d_sps,
-                              store.at(first) + std::ptrdiff_t{r} * d_sps * store.stride(),
-                              store.stride(), end - first);
+        queue.read(r, start, count * d_sps, 1, samples.data());
+        carrier.apply(samples.data(), samples.data(), start, count * d_sps, sample_t(d_dc[r]));
+        kernels::split_phases(samples.data(), d_sps, &lanes[r * samples.size()], count, count);
     }
+    return lanes;
 }
 
-observation tracked_link::observe(const sample_queue& queue, int ahead, complex_array<2> symbols)
+observation tracked_link::observe(const sample_queue& queue, int ahead,
+                                  complex_array<2> symbols) const
 {
     const int count = symbols.extent(1) - window() + 1;
-    observation seen{std::move(symbols), complex_array<2>({queue.n_rx() * d_sps, count})};
-    for (int r = 0; r < queue.n_rx(); ++r) {
-        const sample_t* const samples = derotated(queue, r, ahead, count);
-        for (int phase = 0; phase < d_sps; ++phase) {
-            for (int k = 0; k < count; ++k) {
-                seen.samples(r * d_sps + phase, k) = samples[k * d_sps + phase];
-            }
-        }
-    }
-    return seen;
+    const std::vector<sample_t> lanes = read(queue, ahead, count);
+    return {std::move(symbols), {{queue.n_rx() * d_sps, count}, {lanes.begin(), lanes.end()}}};
 }
 
 bool tracked_link::learn(const observation& seen)
@@ -65,8 +51,8 @@ bool tracked_link::learn(const observation& seen)
     const int count = seen.samples.extent(1);
     const double trust = std::min(1.0, static_cast<double>(count) / interval());
     const int span = std::max(count, interval());
-    follow_dc(seen);
     const double lead = d_tracker.update(seen, trust * phase_gain);
+    follow_dc(d_tracker.residual());
     const int shift = d_tracker.recentre();
     d_position += count + shift;
     d_phase =
@@ -75,9 +61,8 @@ bool tracked_link::learn(const observation& seen)
     return shift != 0;
 }
 
-void tracked_link::follow_dc(const observation& seen)
+void tracked_link::follow_dc(const complex_array<2>& residual)
 {
-    const complex_array<2> residual = d_tracker.residual(seen);
     const complex_t step = std::polar(1.0, d_frequency);
     for (int lane = 0; lane < residual.extent(0); ++lane) {
         complex_t turn = std::polar(1.0, d_phase + d_frequency * (lane % d_sps) / d_sps);

@@ -4,7 +4,6 @@
 #include "estimate/channel_estimate.h"
 #include "estimate/channel_tracker.h"
 #include "estimate/sample_queue.h"
-#include "filter/lane_store.h"
 
 namespace gr::sparse_eq
 {
@@ -17,17 +16,22 @@ public:
 
     //! Where the channel window of the next symbol opens, in symbols of the input.
     std::int64_t position() const { return d_position; }
+    int sps() const { return d_sps; }
     int window() const { return model().channel.extent(2) / d_sps; }
     const channel_model& model() const { return d_tracker.model(); }
     double frequency() const { return d_frequency; }
     int interval() const { return d_tracker.interval(); }
 
-    //! Writes symbols `first` to `end`, counted from position(), to the same places of the store,
-    //! with carrier and DC taken out.
-    void read(const sample_queue& queue, int first, int end, lane_store& store);
+    const std::shared_ptr<const update_record>& last_record() const
+    {
+        return d_tracker.last_record();
+    }
+
+    //! [lane, count] from so many symbols ahead, with carrier and DC taken out.
+    std::vector<sample_t> read(const sample_queue& queue, int ahead, int count) const;
 
     //! Samples from so many symbols ahead, beside their symbols: [stream, window - 1 + count].
-    observation observe(const sample_queue& queue, int ahead, complex_array<2> symbols);
+    observation observe(const sample_queue& queue, int ahead, complex_array<2> symbols) const;
 
     //! Learns from an observation that begins at position(), and moves past it.
     //! Returns whether the channel window has moved, which makes old taps useless.
@@ -36,8 +40,7 @@ public:
     void turn(double radians) { d_phase += radians; }
 
 private:
-    const sample_t* derotated(const sample_queue& queue, int antenna, int first, int count);
-    void follow_dc(const observation& seen);
+    void follow_dc(const complex_array<2>& residual);
 
     int d_sps;
     std::int64_t d_position;
@@ -45,7 +48,6 @@ private:
     double d_frequency;
     std::vector<complex_t> d_dc;
     channel_tracker d_tracker;
-    std::vector<sample_t> d_samples;
 };
 
 } // namespace gr::sparse_eq

@@ -45,10 +45,9 @@ def _join_negative_values(words: Sequence[str]) -> list[str]:
 def main(words: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(
         _join_negative_values(sys.argv[1:] if words is None else words))
-    log = logging.getLogger("sparse_eq")
-    if not log.handlers:
-        log.addHandler(handler := logging.StreamHandler())
-        handler.setFormatter(logging.Formatter("sparse-eq: warning: %(message)s"))
+    warnings = logging.StreamHandler()
+    warnings.setFormatter(logging.Formatter("sparse-eq: warning: %(message)s"))
+    logging.getLogger("sparse_eq").handlers = [warnings]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return int(arguments.run(arguments))

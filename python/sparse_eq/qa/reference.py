@@ -3,6 +3,8 @@
 import itertools
 
 import numpy as np
+from scipy.io import loadmat
+from scipy.signal import resample_poly
 
 
 def gaussian(rng, *shape):
@@ -124,3 +126,9 @@ def snr_db(soft, sent):
     """After one least-squares complex gain, as the recordings are scored."""
     gain = np.vdot(soft, sent) / np.vdot(soft, soft)
     return -10 * np.log10(np.mean(abs(gain * soft - sent) ** 2))
+
+
+def indoor_channel(path, ports):
+    """The measured 60 GHz channel at 1.76 GBd, with unit mean power on each link."""
+    channel = resample_poly(loadmat(path)["CIR_mat"], 22, 125, axis=2)[:ports, :ports]
+    return channel * ports / np.linalg.norm(channel)

@@ -21,7 +21,7 @@ SPANS = [10, 16, 24, 32, 48, 64, 80, 120, 160]
 SHORT_SPANS = [10, 20, 30, 40, 60, 80]
 COHERENCE_SNRS = [-10, 0, 10, 20, 40]
 LINEAR_SNRS = [10, 15, 20, 25, 30]
-FEEDBACK_SNRS = [10, 15, 20, 25, 30]
+FEEDBACK_SNRS = [14, 17, 20, 23, 26]
 LOSSES = [0.05, 0.1, 0.25, 0.5, 1]
 FEEDBACK_COUNTS = [2, 4, 6, 8]
 SPARSE_FEEDBACK_COUNTS = [1, 2, 4, 6, 8, 10]
@@ -47,9 +47,8 @@ LINEAR_METHODS: dict[str, Settings] = {
     "Cholesky": _paper("cholesky"), "eigen": _paper("eigen"), "circulant": _paper(),
     "R_yy": _paper("correlation"), "significant taps": SIGNIFICANT, "auto": {}}
 FEEDBACK_METHODS: dict[str, Settings] = {
-    "dense": DENSE, "Cholesky, Cholesky": _paper("cholesky", "cholesky", max_feedback_taps=8),
-    "circulant, circulant": _paper(max_feedback_taps=8),
-    "circulant, R_yy": _paper("correlation", max_feedback_taps=8), "auto": {}}
+    "dense": DENSE, "Cholesky, Cholesky": _paper("cholesky", "cholesky"),
+    "circulant, circulant": _paper(), "circulant, R_yy": _paper("correlation"), "auto": {}}
 CIRCULANT_FORMS: dict[str, Settings] = {
     "optimum": DENSE, "circulant weights": _paper(literal=True, **DENSE)}
 COHERENCE_DICTIONARIES = {"Cholesky": "cholesky", "eigen": "eigen", "circulant": "circulant",
@@ -125,8 +124,11 @@ def sparse_feedback(rng: Rng) -> RealArray:
 
 
 def feedback_error_rates(rng: Rng) -> RealArray:
-    return np.vstack([_error_rates(rng, uniform_profile(rng, ports, MEMORY + 1), FEEDBACK_SNRS, SPAN,
-                                   MEMORY, [*FEEDBACK_METHODS.values()]) for ports in (1, 2)])
+    """N_b counts matrix taps here, so each stream of the 2x2 link has twice as many."""
+    return np.vstack([
+        _error_rates(rng, uniform_profile(rng, ports, MEMORY + 1), FEEDBACK_SNRS, SPAN, MEMORY,
+                     [{**method, "max_feedback_taps": MEMORY * ports} for method in FEEDBACK_METHODS.values()])
+        for ports in (1, 2)])
 
 
 def _series(names: Any, *groups: str) -> list[tuple[str, str]]:

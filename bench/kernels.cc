@@ -14,6 +14,7 @@ namespace
 {
 
 constexpr int outputs = 16384;
+constexpr int feedback_outputs = decision_stage::batch;
 constexpr int channels = 16;
 
 //! Samples as they come go in, so the split into phases is counted where there is one.
@@ -31,10 +32,10 @@ void our_filter(benchmark::State& state, const equalizer_design& taps)
         kernels::split_phases(input.data(), taps.sps, store.at(0) + r * taps.sps * store.stride(),
                               store.stride(), length);
     }
-    feedforward_filter filter(ports, store.lanes(), store.stride(), span);
+    feedforward_filter filter(ports, store.lanes(), store.stride());
     filter.set_taps(taps);
     filter.restart(0, false);
-    streams soft(ports, std::vector<sample_t>(count));
+    std::vector soft(ports, volk::vector<sample_t>(count));
     const auto pointers = pointers_into<sample_t*>(soft);
     while (state.KeepRunning()) {
         if (taps.sps > 1) {
@@ -111,7 +112,7 @@ void liquid_lms(benchmark::State& state)
 void our_feedback(benchmark::State& state, int feedforward, double phase_bandwidth,
                   double step_size)
 {
-    std::vector<sample_t> soft(outputs);
+    std::vector<sample_t> soft(feedback_outputs);
     sample_t* const output = soft.data();
     std::optional<stream_equalizer> core;
     std::optional<qam_link> link;
@@ -120,7 +121,8 @@ void our_feedback(benchmark::State& state, int feedforward, double phase_bandwid
     for (std::size_t pushed = 0; state.KeepRunning(); ++calls) {
         if (calls % ceil_div(state.max_iterations, channels) == 0) {
             state.PauseTiming();
-            link.emplace(calls / ceil_div(state.max_iterations, channels), 1, 1, outputs, 1);
+            link.emplace(calls / ceil_div(state.max_iterations, channels), 1, 1, feedback_outputs,
+                         1);
             core.emplace(1, 1, 1, square_grid(4));
             core->set_phase_bandwidth(phase_bandwidth);
             core->set_step_size(step_size);
@@ -128,11 +130,12 @@ void our_feedback(benchmark::State& state, int feedforward, double phase_bandwid
             pushed = 0;
             state.ResumeTiming();
         }
-        while (core->wanted(outputs) > 0) {
+        while (core->wanted(feedback_outputs) > 0) {
             const sample_t* const input = link->samples[0].data() + pushed;
-            const int count = std::min(core->wanted(outputs), outputs - static_cast<int>(pushed));
+            const int count = std::min(core->wanted(feedback_outputs),
+                                       feedback_outputs - static_cast<int>(pushed));
             core->push(&input, count);
-            pushed = (pushed + count) % outputs;
+            pushed = (pushed + count) % feedback_outputs;
         }
         symbols += core->available();
         core->produce(&output, core->available());

@@ -25,6 +25,7 @@ public:
           d_max_carrier_offset(max_carrier_offset), d_sample_rate(sample_rate),
           d_stream(std::in_place, *this)
     {
+        ask_for_large_buffers();
         message_port_register_out(ports().channel);
     }
 

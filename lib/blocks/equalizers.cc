@@ -34,6 +34,7 @@ public:
     {
         change_loops(settings.phase_bandwidth, settings.step_size);
         d_merges_inputs = true;
+        ask_for_large_buffers();
         set_relative_rate(1, settings.sps);
         message_port_register_in(ports().taps);
         set_msg_handler(ports().taps, [this](const pmt::pmt_t& message) {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/queued_block.h"
 
+#include "support/size_limits.h"
+
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
@@ -9,6 +11,22 @@
 
 namespace gr::sparse_eq
 {
+namespace
+{
+
+constexpr int large_buffer = 1 << 17;
+
+template <typename Item, typename Buffers>
+std::array<Item*, limits::ports> offset_ports(const Buffers& buffers, int items)
+{
+    std::array<Item*, limits::ports> pointers{};
+    for (std::size_t port = 0; port < buffers.size(); ++port) {
+        pointers[port] = static_cast<Item*>(buffers[port]) + items;
+    }
+    return pointers;
+}
+
+} // namespace
 
 gr::io_signature::sptr complex_ports(int count)
 {
@@ -16,6 +34,14 @@ gr::io_signature::sptr complex_ports(int count)
 }
 
 queued_block::queued_block() : d_errors(d_logger) { set_tag_propagation_policy(TPP_DONT); }
+
+void queued_block::ask_for_large_buffers()
+{
+    set_history(large_buffer / 2);
+    for (int port = 0; port < output_signature()->max_streams(); ++port) {
+        set_min_output_buffer(port, large_buffer);
+    }
+}
 
 bool queued_block::start()
 {
@@ -33,7 +59,7 @@ bool queued_block::input_has_ended()
     for (int port = 0; port < detail()->ninputs(); ++port) {
         const auto reader = detail()->input(port);
         const gr::thread::scoped_lock lock(*reader->mutex());
-        if (reader->done() && reader->items_available() == 0) {
+        if (reader->done() && reader->items_available() <= unused_history()) {
             return true;
         }
     }
@@ -43,40 +69,53 @@ bool queued_block::input_has_ended()
 void queued_block::forecast(int, gr_vector_int& required)
 {
     // The scheduler ends a block that asks an ended input for more, before it could flush.
-    std::fill(required.begin(), required.end(), has_output() || input_has_ended() ? 0 : 1);
+    std::fill(required.begin(), required.end(),
+              has_output() || input_has_ended() ? 0 : unused_history() + 1);
 }
 
 int queued_block::general_work(int noutput_items, gr_vector_int& ninput_items,
                                gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
 {
     d_outputs = static_cast<int>(outputs.size());
-    const int offered = *std::min_element(ninput_items.begin(), ninput_items.end());
-    const int count = d_finished ? 0 : std::min(offered, wanted(noutput_items));
-    if (count > 0) {
-        const std::size_t new_tags = queue_tags(static_cast<int>(inputs.size()), count);
-        take(reinterpret_cast<const gr_complex* const*>(inputs.data()), count, new_tags);
-        d_taken += count;
-        consume_each(count);
-    } else if (offered == 0 && !d_finished && input_has_ended()) {
+    const int offered =
+        *std::min_element(ninput_items.begin(), ninput_items.end()) - unused_history();
+    if (offered <= 0 && !d_finished && input_has_ended()) {
         d_finished = true;
         finish();
     }
-    const int produced = give(reinterpret_cast<gr_complex* const*>(outputs.data()), noutput_items);
-    return produced == 0 && d_finished && !has_output() ? WORK_DONE : produced;
+    // Every return wakes the neighbours' threads, so one call does all that it can.
+    d_produced = 0;
+    int consumed = 0;
+    for (bool moved = true; moved && d_produced < noutput_items;) {
+        const int count =
+            d_finished ? 0 : std::min(offered - consumed, wanted(noutput_items - d_produced));
+        if (count > 0) {
+            take(offset_ports<const gr_complex>(inputs, unused_history() + consumed).data(), count,
+                 queue_tags(static_cast<int>(inputs.size()), consumed, count));
+            d_taken += count;
+            consumed += count;
+        }
+        const int given =
+            give(offset_ports<gr_complex>(outputs, d_produced).data(), noutput_items - d_produced);
+        d_produced += given;
+        moved = count > 0 || given > 0;
+    }
+    consume_each(consumed);
+    return d_produced == 0 && d_finished && !has_output() ? WORK_DONE : d_produced;
 }
 
-std::size_t queued_block::queue_tags(int inputs, int count)
+std::size_t queued_block::queue_tags(int inputs, int first_item, int count)
 {
     const auto before = static_cast<std::ptrdiff_t>(d_tags.size());
     const auto earlier = [](const queued_tag& a, const queued_tag& b) {
         return a.tag.offset < b.tag.offset;
     };
     for (int port = 0; port < inputs; ++port) {
-        get_tags_in_window(d_found, port, 0, count);
+        get_tags_in_window(d_found, port, first_item, first_item + count);
         const auto others = static_cast<std::ptrdiff_t>(d_tags.size());
         for (const gr::tag_t& found : d_found) {
             queued_tag entry{found, port};
-            entry.tag.offset += d_taken - nitems_read(port);
+            entry.tag.offset += d_taken - (nitems_read(port) + first_item);
             const auto [first, last] =
                 std::equal_range(d_tags.begin() + before, d_tags.begin() + others, entry, earlier);
             if (!d_merges_inputs || std::none_of(first, last, [&](const queued_tag& other) {
@@ -95,7 +134,8 @@ std::size_t queued_block::queue_tags(int inputs, int count)
 void queued_block::tag_output(int port, int item, const pmt::pmt_t& key, const pmt::pmt_t& value,
                               const pmt::pmt_t& source)
 {
-    add_item_tag(port, nitems_written(port) + item, key, value, source ? source : alias_pmt());
+    add_item_tag(port, nitems_written(port) + d_produced + item, key, value,
+                 source ? source : alias_pmt());
 }
 
 void queued_block::tag_outputs(int item, const pmt::pmt_t& key, const pmt::pmt_t& value,

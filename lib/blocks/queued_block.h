@@ -31,6 +31,10 @@ public:
 protected:
     queued_block();
 
+    //! With default buffers, waking a thread costs more than a fast block's work on them. History
+    //! is the one way for a block to enlarge its input buffers that binds it to nothing.
+    void ask_for_large_buffers();
+
     //! Items of each input worth taking now, to fill so many outputs.
     virtual int wanted(int outputs) = 0;
     //! The last `new_tags` entries of d_tags came with these items.
@@ -55,12 +59,14 @@ protected:
     error_log d_errors;
 
 private:
+    int unused_history() const { return static_cast<int>(history()) - 1; }
     bool input_has_ended();
-    std::size_t queue_tags(int inputs, int count);
+    std::size_t queue_tags(int inputs, int first_item, int count);
 
     std::vector<gr::tag_t> d_found;
     std::uint64_t d_taken = 0;
     int d_outputs = 0;
+    int d_produced = 0; //!< in the present call
     bool d_finished = false;
 };
 

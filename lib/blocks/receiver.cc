@@ -165,7 +165,7 @@ private:
     void place_input_tags(const received_chunk& chunk, int item)
     {
         const std::int64_t peak =
-            chunk.estimate.position * d_sps + strongest_lag(chunk.estimate.model.channel);
+            chunk.estimate.position * d_sps + first_lag_above(chunk.estimate.model.channel, 1);
         const std::int64_t first = peak / d_sps;
         if (chunk.gains_lock) {
             carry_tags_before(first * d_sps);

@@ -61,8 +61,9 @@ wiener_design sparse_wiener(const complex_array<2>& correlation,
 
     const bool wants_dense = max_loss_db == 0 && budget == gram.size();
     const complex_vector weights =
-        wants_dense ? dense
-                    : select_atoms(problem, {least_error, allowance_of(max_loss_db), budget});
+        wants_dense
+            ? dense
+            : select_atoms(problem, dense, {least_error, allowance_of(max_loss_db), budget});
     wiener_design result;
     for (const complex_t weight : weights) {
         result.taps.push_back(std::conj(weight));

@@ -15,7 +15,8 @@ namespace
 constexpr int few_delays = 24;
 constexpr int grid_points = 8;
 //! On a plateau the first guess stands, as it leaves the taps the most room on both sides.
-constexpr double worthwhile_db = 0.005;
+constexpr double worthwhile_db = 0.02;
+constexpr double negligible_edges = 0.01;
 
 bool reaches_span(const link_statistics& link, int delay)
 {
@@ -35,6 +36,12 @@ public:
     }
 
     int best() const { return d_best; }
+    //! Whether the last filter tried dies away inside its span, so that no delay could do better.
+    bool has_room() const { return d_has_room; }
+    bool feedback_is_full() const
+    {
+        return d_feedback_span * d_link.sps() >= d_link.channel_length() - 1;
+    }
 
     //! Returns by how many dB the delay is worse than the best before it.
     double consider(int delay, double margin_db)
@@ -60,19 +67,89 @@ private:
         }
         const equalizer_problem problem(d_link, delay, d_feedback_span);
         double sum = 0;
+        double at_edges = 0;
         for (int t = 0; t < d_link.n_tx(); ++t) {
-            sum += problem.mse(t, d_solver.solve(problem, t));
+            const wiener_problem feedforward{d_link, d_link.signature(problem.wanted_symbol(t)), 1};
+            const complex_vector weights = d_solver.solve(feedforward, problem.fed_back());
+            sum += std::max(1 - inner_product(weights, feedforward.cross).real(), 1e-12);
+            at_edges += power_at_edges(weights);
         }
+        d_has_room = at_edges < negligible_edges * sum;
         return to_db(sum / d_link.n_tx());
+    }
+
+    //! Of the taps within the channel's memory of either end. Full feedback needs no older samples.
+    double power_at_edges(const complex_vector& weights) const
+    {
+        const int edge = d_link.channel_length() * d_link.n_rx();
+        double power = 0;
+        for (int i = 0; i < d_link.size(); ++i) {
+            if (i < edge || (i >= d_link.size() - edge && !feedback_is_full())) {
+                power += std::norm(weights[i]) * d_link.diagonal(i);
+            }
+        }
+        return power;
     }
 
     const link_statistics& d_link;
     int d_feedback_span;
     dense_solver& d_solver;
     std::map<int, double> d_costs;
+    bool d_has_room = false;
     int d_best = 0;
     double d_best_cost = std::numeric_limits<double>::max();
 };
+
+int last_age_in_span(const link_statistics& link) { return (link.num_taps() - 1) / link.sps(); }
+
+//! Of the first echo with at least this share of the strongest one's power.
+int age_of_first(const link_statistics& link, double share)
+{
+    return ceil_div(first_lag_above(link.channel(), share), link.sps());
+}
+
+//! With full feedback, more samples ahead of the symbol only help. So the best delay puts the first
+//! echo at the end of the span, or later where the first echoes are too weak to be worth the room.
+void search_past_the_span(const link_statistics& link, delay_search& search)
+{
+    const int span = last_age_in_span(link);
+    const int peak = age_of_first(link, 1);
+    search.consider(span + age_of_first(link, 0.01), 0);
+    if (search.has_room() && peak < span / 2) {
+        return;
+    }
+    search.consider(span + age_of_first(link, 0.2), worthwhile_db);
+    search.consider(span + peak, worthwhile_db);
+    for (const int step : {1, -1}) {
+        while (search.consider(search.best() + step, worthwhile_db) < -worthwhile_db) {
+        }
+    }
+}
+
+void search_everywhere(const link_statistics& link, delay_search& search)
+{
+    const int span = last_age_in_span(link);
+    const int peak = age_of_first(link, 1);
+    search.consider(span / 2 + peak, 0);
+    if (search.has_room()) {
+        return;
+    }
+    for (const int delay : {span, span + peak, peak}) {
+        search.consider(delay, worthwhile_db);
+    }
+    const int stride = link.ages() / grid_points;
+    for (int point = 0; point < grid_points; ++point) {
+        search.consider(point * stride + stride / 2, worthwhile_db);
+    }
+    for (int step = ceil_div(stride, 2);; step = ceil_div(step, 2)) {
+        const int centre = search.best();
+        const double below = search.consider(centre - step, worthwhile_db);
+        const double above = search.consider(centre + step, worthwhile_db);
+        if (step == 1 || std::max(std::abs(below), std::abs(above)) < worthwhile_db) {
+            return;
+        }
+    }
+}
 
 } // namespace
 
@@ -83,35 +160,17 @@ int search_delay(const link_statistics& link, int feedback_span, dense_solver& s
         for (int delay = 0; delay < link.ages(); ++delay) {
             search.consider(delay, 1e-9);
         }
-        return search.best();
+    } else if (search.feedback_is_full()) {
+        search_past_the_span(link, search);
+    } else {
+        search_everywhere(link, search);
     }
-
-    const int span = (link.num_taps() - 1) / link.sps();
-    const int memory = link.ages() - 1 - span;
-    const int peak = ceil_div(strongest_lag(link.channel()), link.sps());
-    // Feedback needs no taps behind the wanted symbol, so its first guess is late.
-    search.consider(feedback_span > 0 ? std::max(span - memory, span / 2) + peak : span / 2 + peak,
-                    0);
-    search.consider(span, worthwhile_db);
-    search.consider(span + peak, worthwhile_db);
-    search.consider(peak, worthwhile_db);
-    const int stride = link.ages() / grid_points;
-    for (int point = 0; point < grid_points; ++point) {
-        search.consider(point * stride + stride / 2, worthwhile_db);
-    }
-    for (int step = ceil_div(stride, 2);; step = ceil_div(step, 2)) {
-        const int centre = search.best();
-        const double below = search.consider(centre - step, worthwhile_db);
-        const double above = search.consider(centre + step, worthwhile_db);
-        if (step == 1 || std::max(std::abs(below), std::abs(above)) < worthwhile_db) {
-            return search.best();
-        }
-    }
+    return search.best();
 }
 
 int paper_delay(const link_statistics& link, int feedback_span)
 {
-    return feedback_span > 0 ? (link.num_taps() - 1) / link.sps() : link.ages() / 2;
+    return feedback_span > 0 ? last_age_in_span(link) : link.ages() / 2;
 }
 
 void check_delay(const link_statistics& link, int delay)

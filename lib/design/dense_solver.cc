@@ -26,9 +26,7 @@ int steps_per_factorization(const link_statistics& link, int period)
 
 void add_scaled(complex_vector& sum, double scale, const complex_vector& term)
 {
-    for (std::size_t i = 0; i < sum.size(); ++i) {
-        sum[i] += scale * term[i];
-    }
+    rows::add_scaled(sum.data(), scale, term.data(), static_cast<int>(sum.size()));
 }
 
 } // namespace
@@ -123,23 +121,20 @@ void dense_solver::factorize(symbol_range cancelled)
     d_factor.emplace(size, d_link.bandwidth());
     d_factor_cancels = cancelled;
     for (int j = 0; j < size; ++j) {
-        const int end = std::min(size, j + d_link.bandwidth() + 1);
-        for (int i = j; i < end; ++i) {
-            d_factor->add(i, j, std::conj(d_link.entry(j, i)));
-        }
+        d_factor->set_column(j, d_link.from_diagonal(j));
     }
-    std::vector<std::pair<int, complex_t>> reached;
+    const row_table signature(1, size + d_link.bandwidth() + 2 * rows::granule);
     for (int symbol = cancelled.first; cancelled.contains(symbol); ++symbol) {
-        reached.clear();
-        d_link.for_samples_of(symbol,
-                              [&](int i, complex_t gain) { reached.emplace_back(i, gain); });
-        for (const auto& [j, right] : reached) {
-            for (const auto& [i, left] : reached) {
-                if (i >= j) {
-                    d_factor->add(i, j, -left * std::conj(right));
-                }
-            }
-        }
+        int end = 0;
+        d_link.for_samples_of(symbol, [&](int i, complex_t gain) {
+            signature.view().set(i, gain);
+            end = std::max(end, i + 1);
+        });
+        d_link.for_samples_of(symbol, [&](int j, complex_t gain) {
+            d_factor->subtract_from_column(j, signature.view().shifted(j), std::conj(gain),
+                                           end - j);
+        });
+        d_link.for_samples_of(symbol, [&](int i, complex_t) { signature.view().set(i, 0); });
     }
     require(d_factor->factorize(),
             "the covariance of the samples is singular: raise noise_variance");

@@ -103,7 +103,7 @@ complex_t link_statistics::noise_entry(int i, int j) const
 
 void link_statistics::write_row(int index, rows::view row) const
 {
-    const complex_t* const band = band_of(index);
+    const complex_t* const band = from_diagonal(index);
     const int end = std::min(size(), index + d_bandwidth + 1);
     for (int j = std::max(0, index - d_bandwidth); j < end; ++j) {
         row.set(j, band[j - index]);
@@ -136,7 +136,8 @@ double link_statistics::noise_power(const complex_vector& weights) const
         if (weights[i] == 0.0) {
             continue;
         }
-        power += noise_entry(i, i).real() * std::norm(weights[i]);
+        power += (has_coloured_noise() ? noise_entry(i, i).real() : d_white_noise[i % n_rx()]) *
+                 std::norm(weights[i]);
         const int end = has_coloured_noise() ? std::min(size(), i + d_bandwidth + 1) : 0;
         for (int j = i + 1; j < end; ++j) {
             power += 2 * (std::conj(weights[i]) * noise_entry(i, j) * weights[j]).real();

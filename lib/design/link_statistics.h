@@ -38,12 +38,15 @@ public:
     bool has_coloured_noise() const { return !d_coloured.empty(); }
 
     int size() const override { return d_num_taps * n_rx(); }
-    double diagonal(int index) const override { return entry(index, index).real(); }
+    double diagonal(int index) const override { return from_diagonal(index)->real(); }
     void write_row(int index, rows::view row) const override;
 
-    //! R_yy(i, j), for i and j within the bandwidth of each other.
-    complex_t entry(int i, int j) const { return *(band_of(i) + (j - i)); }
-    //! The same for the noise alone.
+    //! A row's diagonal entry, with the band on both sides of it.
+    const complex_t* from_diagonal(int index) const
+    {
+        return &d_band(index % d_band.extent(0), d_bandwidth);
+    }
+    //! The noise's share of R_yy(i, j).
     complex_t noise_entry(int i, int j) const;
 
     //! Calls visit(sample atom, its correlation with the symbol atom) wherever that is not zero.
@@ -88,10 +91,6 @@ private:
     void index_paths();
     void set_white_noise(const channel_model& model);
     void correlate();
-    const complex_t* band_of(int index) const
-    {
-        return &d_band(index % d_band.extent(0), d_bandwidth);
-    }
 
     complex_array<3> d_channel;
     complex_array<3> d_coloured;

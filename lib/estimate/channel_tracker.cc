@@ -35,7 +35,8 @@ matrix predict(const matrix& taps, const observation& seen)
     for (int lane = 0; lane < taps.cols(); ++lane) {
         for (int row = 0; row < taps.rows(); ++row) {
             if (taps(row, lane) != 0.0) {
-                predicted.col(lane) += taps(row, lane) * regressor(seen, row);
+                rows::add_scaled(&predicted(0, lane), taps(row, lane), regressor(seen, row).data(),
+                                 seen.samples.extent(1));
             }
         }
     }
@@ -50,11 +51,12 @@ matrix gram_of(const observation& seen, int unknowns)
     matrix gram(unknowns, unknowns);
     for (int j = 0; j < unknowns; ++j) {
         for (int i = j; i < unknowns; ++i) {
-            gram(i, j) = j < n_tx ? regressor(seen, i).dot(regressor(seen, j))
-                                  : gram(i - n_tx, j - n_tx) +
-                                        std::conj(regressor(seen, i)[0]) * regressor(seen, j)[0] -
-                                        std::conj(regressor(seen, i - n_tx)[last]) *
-                                            regressor(seen, j - n_tx)[last];
+            gram(i, j) =
+                j < n_tx ? rows::dot(regressor(seen, i).data(), regressor(seen, j).data(), last + 1)
+                         : gram(i - n_tx, j - n_tx) +
+                               std::conj(regressor(seen, i)[0]) * regressor(seen, j)[0] -
+                               std::conj(regressor(seen, i - n_tx)[last]) *
+                                   regressor(seen, j - n_tx)[last];
             gram(j, i) = std::conj(gram(i, j));
         }
     }
@@ -67,7 +69,8 @@ update_record record_of(const observation& seen, int unknowns, double start)
     matrix cross(unknowns, samples.cols());
     for (int lane = 0; lane < samples.cols(); ++lane) {
         for (int row = 0; row < unknowns; ++row) {
-            cross(row, lane) = regressor(seen, row).dot(samples.col(lane));
+            cross(row, lane) = rows::dot(regressor(seen, row).data(), samples.col(lane).data(),
+                                         seen.samples.extent(1));
         }
     }
     return {start, seen.samples.extent(1), gram_of(seen, unknowns), cross,

@@ -267,7 +267,7 @@ void frame_finder::settle_frequency(const sample_queue& queue, fit_result& fit)
     const double chosen = d_frequency * d_frequency < sigmas_squared * variance ? 0 : d_frequency;
     if (chosen != measured) {
         fit_result again = d_fit.fit(queue, fit.estimate.position, chosen, false);
-        if (again.chance < 1) {
+        if (again.explained > 0.5 * fit.explained) {
             fit = std::move(again);
         }
     }

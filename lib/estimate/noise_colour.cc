@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/noise_colour.h"
 
+#include "solve/row_kernels.h"
 #include "support/numeric.h"
 
 namespace gr::sparse_eq
@@ -77,9 +78,9 @@ void noise_colour::add(const complex_array<2>& residual)
                 for (int phase = 0; phase < d_sps; ++phase) {
                     const int ahead = (phase + lag) / d_sps;
                     const int later = r * d_sps + (phase + lag) % d_sps;
-                    for (int k = ahead; k < count; ++k) {
-                        sum +=
-                            residual(later, k) * std::conj(residual(s * d_sps + phase, k - ahead));
+                    if (ahead < count) {
+                        sum += rows::dot(&residual(s * d_sps + phase, 0), &residual(later, ahead),
+                                         count - ahead);
                     }
                 }
                 d_sums(r, s, lag) = keep * d_sums(r, s, lag) + sum;

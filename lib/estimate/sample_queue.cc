@@ -19,7 +19,8 @@ void sample_queue::push(const sample_t* const* inputs, int count)
         if (full && samples.size() < static_cast<std::size_t>(2 * (held + count))) {
             samples.resize(4 * (held + count));
         }
-        std::transform(inputs[r], inputs[r] + count, samples.begin() + held, sanitized);
+        std::transform(inputs[r], inputs[r] + count, samples.begin() + held,
+                       [](sample_t sample) { return sanitized(sample); });
     }
     d_first += dropped;
     d_end += count;

@@ -13,10 +13,7 @@ double samples_per_degree_of_freedom(const complex_vector& samples, int lags)
     double spread = 1;
     double bias = 1;
     for (int lag = 1; lag <= std::min(lags, count - 1); ++lag) {
-        complex_t sum = 0;
-        for (int i = lag; i < count; ++i) {
-            sum += samples[i] * std::conj(samples[i - lag]);
-        }
+        const complex_t sum = rows::dot(samples.data(), &samples[lag], count - lag);
         spread += 2 * std::norm(sum / energy);
         bias += 2.0 * (count - lag) / count / count;
     }

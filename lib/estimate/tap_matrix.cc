@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/tap_matrix.h"
 
-#include <Eigen/Cholesky>
+#include "solve/band_cholesky.h"
 
 namespace gr::sparse_eq
 {
@@ -46,9 +46,24 @@ Eigen::VectorXcd column_products(const matrix& a, const matrix& b)
 matrix fit_taps(const matrix& gram, const matrix& cross, double symbols, const matrix& before)
 {
     const double hold = 0.02 * symbols;
-    return (gram + hold * matrix::Identity(gram.rows(), gram.rows()))
-        .llt()
-        .solve(cross + hold * before);
+    const auto size = static_cast<int>(gram.rows());
+    // Eigen's own factorization spends longer on a condition estimate than on matrices this small.
+    band_cholesky factor(size, size - 1);
+    for (int j = 0; j < size; ++j) {
+        factor.add(j, j, hold);
+        for (int i = j; i < size; ++i) {
+            factor.add(i, j, gram(i, j));
+        }
+    }
+    if (!factor.factorize()) {
+        return before;
+    }
+    matrix taps = cross + hold * before;
+    for (auto column : taps.colwise()) {
+        const complex_vector solved = factor.solve({column.begin(), column.end()});
+        std::copy(solved.begin(), solved.end(), column.begin());
+    }
+    return taps;
 }
 
 void channel_forecast::shrink(const matrix& fit, double smoothing, const Eigen::VectorXd& variance)

@@ -3,7 +3,9 @@
 
 #include "support/require.h"
 
+#include <Eigen/Core>
 #include <boost/math/special_functions/beta.hpp>
+#include <volk/volk.h>
 
 #include <numeric>
 
@@ -17,20 +19,7 @@ constexpr double false_alarm = 1e-5;
 //! frequency looks like a shift in time, and the scores are level along that ridge.
 constexpr float unlikely_weight = 0.85F;
 
-// VOLK's kernels round by the alignment and length of the call; these loops always round alike.
-void multiply(const sample_t* a, const sample_t* b, sample_t* product, int count)
-{
-    for (int i = 0; i < count; ++i) {
-        product[i] = a[i] * b[i];
-    }
-}
-
-void add_power(const sample_t* values, float* power, int count)
-{
-    for (int i = 0; i < count; ++i) {
-        power[i] += values[i].real() * values[i].real() + values[i].imag() * values[i].imag();
-    }
-}
+using series_view = Eigen::Map<Eigen::ArrayXcf>;
 
 //! The sum and the energy. A sample that holds much of the energy by itself is zeroed first, since
 //! it would swamp the mean and the transform's precision for the whole stretch.
@@ -42,14 +31,12 @@ sums_without_spikes(std::vector<volk::vector<sample_t>>& lanes, int begin, int e
         std::complex<double> sum = 0;
         double total = 0;
         double largest = 0;
-        for (const auto& lane : lanes) {
-            for (int i = begin; i < end; ++i) {
-                const std::complex<double> value = lane[i];
-                const double power = value.real() * value.real() + value.imag() * value.imag();
-                sum += value;
-                total += power;
-                largest = std::max(largest, power);
-            }
+        for (auto& lane : lanes) {
+            const Eigen::Map<Eigen::ArrayXf> parts(reinterpret_cast<float*>(&lane[begin]),
+                                                   2L * (end - begin));
+            sum += series_view(&lane[begin], end - begin).sum();
+            total += parts.square().sum();
+            largest = std::max<double>(largest, parts.square().maxCoeff());
         }
         const double spike = 0.1 * total;
         if (largest <= spike || round == most_rounds) {
@@ -75,7 +62,7 @@ training_correlator::training_correlator(const frame_layout& layout, int window,
                     d_fft.size() / d_bin_step))),
       d_spectra(sps, volk::vector<sample_t>(d_fft.size())), d_series(d_spectra),
       d_product(d_fft.size()), d_correlation(d_fft.size()), d_power(d_fft.size()),
-      d_inverse_energy(hop()), d_peaks(hop())
+      d_squares(d_fft.size()), d_inverse_energy(hop()), d_peaks(hop())
 {
     const int unknowns = layout.n_tx * window;
     // With barely enough training the quantile nears 1, which even a clean frame can miss.
@@ -132,8 +119,11 @@ bool training_correlator::load_antenna(const sample_queue& queue, int antenna, s
         queue.read(antenna, first * d_sps + phase, used, d_sps, series.data());
         std::fill(series.begin() + used, series.end(), 0.0F);
     }
+    if (begin == end) {
+        return false;
+    }
     const auto [sum, total] = sums_without_spikes(d_series, begin, end);
-    if (total < 1e-50) {
+    if (total < 1e-32) {
         return false;
     }
 
@@ -142,10 +132,9 @@ bool training_correlator::load_antenna(const sample_queue& queue, int antenna, s
     std::fill(d_power.begin(), d_power.end(), 0.0F);
     for (int phase = 0; phase < d_sps; ++phase) {
         auto& series = d_series[phase];
-        for (int i = begin; i < end; ++i) {
-            series[i] = (series[i] - mean) * scale;
-        }
-        add_power(series.data(), d_power.data(), used);
+        series_view signal(&series[begin], end - begin);
+        signal = (signal - mean) * scale;
+        add_power(series, used);
         d_fft.forward(series.data(), d_spectra[phase].data());
     }
 
@@ -165,13 +154,20 @@ void training_correlator::correlate(int bin_shift, int count)
     std::fill_n(d_power.begin(), count + d_window, 0.0F);
     for (const auto& spectrum : d_spectra) {
         for (const auto& pattern : d_templates) {
-            multiply(spectrum.data() + shift, pattern.data(), d_product.data(), size - shift);
-            multiply(spectrum.data(), pattern.data() + size - shift,
-                     d_product.data() + size - shift, shift);
+            volk_32fc_x2_multiply_32fc(d_product.data(), spectrum.data() + shift, pattern.data(),
+                                       size - shift);
+            volk_32fc_x2_multiply_32fc(d_product.data() + size - shift, spectrum.data(),
+                                       pattern.data() + size - shift, shift);
             d_fft.inverse(d_product.data(), d_correlation.data());
-            add_power(d_correlation.data(), d_power.data(), count + d_window);
+            add_power(d_correlation, count + d_window);
         }
     }
+}
+
+void training_correlator::add_power(const volk::vector<sample_t>& values, int count)
+{
+    volk_32fc_magnitude_squared_32f(d_squares.data(), values.data(), count);
+    volk_32f_x2_add_32f(d_power.data(), d_power.data(), d_squares.data(), count);
 }
 
 void training_correlator::keep_best(int bin_shift, float weight, int count)

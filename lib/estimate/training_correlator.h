@@ -38,6 +38,7 @@ public:
 private:
     bool load_antenna(const sample_queue& queue, int antenna, std::int64_t first, int count);
     void correlate(int bin_shift, int count);
+    void add_power(const volk::vector<sample_t>& values, int count);
     void keep_best(int bin_shift, float weight, int count);
 
     int d_length;
@@ -52,7 +53,8 @@ private:
     std::vector<volk::vector<sample_t>> d_series;
     volk::vector<sample_t> d_product;
     volk::vector<sample_t> d_correlation;
-    std::vector<float> d_power;
+    volk::vector<float> d_power;
+    volk::vector<float> d_squares;
     std::vector<float> d_inverse_energy;
     std::vector<peak> d_peaks;
 };

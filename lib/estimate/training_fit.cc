@@ -68,9 +68,27 @@ struct training_fit::regression {
     {
     }
 
-    matrix unexplained(const matrix& values) const
+    //! columns^H values
+    matrix correlate(const matrix& values) const
     {
-        return values - columns * factor.solve(columns.adjoint() * values);
+        matrix products(unknowns, values.cols());
+        for (int lane = 0; lane < values.cols(); ++lane) {
+            for (int tap = 0; tap < unknowns; ++tap) {
+                products(tap, lane) = rows::dot(&columns(0, tap), &values(0, lane), rows);
+            }
+        }
+        return products;
+    }
+
+    matrix unexplained(matrix values) const
+    {
+        const matrix taps = factor.solve(correlate(values));
+        for (int lane = 0; lane < values.cols(); ++lane) {
+            for (int tap = 0; tap < unknowns; ++tap) {
+                rows::add_scaled(&values(0, lane), -taps(tap, lane), &columns(0, tap), rows);
+            }
+        }
+        return values;
     }
 
     int n_rx, n_tx, sps, window;
@@ -118,8 +136,11 @@ public:
         d_result.echoes.resize(std::size_t{3} * d_model.window);
         for (int r = 0; r < d_model.n_rx; ++r) {
             if (d_noise[r] > 0) {
-                choose_taps(r);
-                look_outside(r);
+                const thinned_fit thinned = choose_taps(r);
+                if (refine) {
+                    judge(r, thinned);
+                    look_outside(r);
+                }
             }
         }
         noise_colour colour(d_model.n_rx, d_model.sps);
@@ -130,6 +151,12 @@ public:
     }
 
 private:
+    struct thinned_fit {
+        double residual;
+        int kept;
+        double patterns; //!< that it had to choose from
+    };
+
     auto lanes(matrix& values, int antenna) const
     {
         return values.middleCols(Eigen::Index{antenna} * d_model.sps, d_model.sps);
@@ -199,7 +226,7 @@ private:
     }
 
     //! Keeps the taps that stand out of the noise, and fits those alone.
-    void choose_taps(int antenna)
+    thinned_fit choose_taps(int antenna)
     {
         channel_model& model = d_result.estimate.model;
         const double noise = d_noise[antenna];
@@ -208,7 +235,7 @@ private:
         int kept = 0;
         for (int phase = 0; phase < d_model.sps; ++phase) {
             const auto lane = lanes(d_samples, antenna).col(phase);
-            const Eigen::VectorXcd cross = d_model.columns.adjoint() * lane;
+            const Eigen::VectorXcd cross = d_model.correlate(lane);
             active_set taps({d_model.gram, {cross.begin(), cross.end()}, lane.squaredNorm()});
             for (auto best = taps.best_addition(); best.gain > worth_keeping * noise;
                  best = taps.best_addition()) {
@@ -235,12 +262,13 @@ private:
         model.noise_variance[antenna] = variance;
         model.estimate_error[antenna] = variance * kept * d_model.sps / (samples - kept);
         d_result.explained = std::max(d_result.explained, 1 - variance * samples / energy);
-        judge(antenna, residual, kept, patterns);
+        return {residual, kept, patterns};
     }
 
-    //! Tests the whole fit and the thinned one, which had a choice of so many patterns.
-    void judge(int antenna, double thinned_residual, int kept, double patterns)
+    //! Tests the whole fit and the thinned one.
+    void judge(int antenna, const thinned_fit& fit)
     {
+        const auto [thinned_residual, kept, patterns] = fit;
         const matrix in_time_order = lanes(d_samples, antenna).transpose();
         const auto samples = static_cast<double>(in_time_order.size());
         const double energy = in_time_order.squaredNorm();
@@ -264,12 +292,11 @@ private:
             const int first = std::max(0, lag - window + 1);
             const int count = std::min(d_model.rows, d_model.rows + lag) - first;
             for (int t = 0; count > window && t < d_model.n_tx; ++t) {
-                const Eigen::Map<const Eigen::VectorXcd> symbols(
-                    &d_model.training(t, first + window - 1 - lag), count);
-                const double energy = symbols.squaredNorm() + 1e-9;
+                const complex_t* const symbols = &d_model.training(t, first + window - 1 - lag);
+                const double energy = rows::dot(symbols, symbols, count).real() + 1e-9;
                 for (int phase = 0; phase < d_model.sps; ++phase) {
                     const complex_t tap =
-                        symbols.dot(lanes(d_residual, antenna).col(phase).segment(first, count)) /
+                        rows::dot(symbols, &lanes(d_residual, antenna)(first, phase), count) /
                         energy;
                     note_echo(lag, std::norm(tap) / d_noise[antenna], energy);
                 }

@@ -32,7 +32,8 @@ public:
     //! Length of the estimated channel in symbols: the delay spread and room for the pulse's tails.
     int window() const { return d_window; }
 
-    //! For training whose channel window opens at this symbol. Refines the frequency if asked.
+    //! For training whose channel window opens at this symbol. Only with `refine` is the
+    //! frequency improved, the chance judged and the outside of the window looked at.
     fit_result fit(const sample_queue& queue, std::int64_t position, double frequency,
                    bool refine) const;
 

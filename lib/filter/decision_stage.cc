@@ -15,7 +15,7 @@ decision_stage::decision_stage(std::vector<sample_t> unit_points, int n_tx)
     : d_slicer(std::move(unit_points)), d_n_tx(n_tx), d_feedback(n_tx),
       d_decisions(n_tx, limits::feedback_span + loop_block, batch), d_phase_weights(n_tx),
       d_noise_variance(n_tx), d_block_turned(n_tx), d_block_soft(n_tx), d_turns(batch / loop_block),
-      d_turned(static_cast<std::size_t>(n_tx) * batch),
+      d_sums(batch / loop_block), d_turned(static_cast<std::size_t>(n_tx) * batch),
       d_lane_scratch(kernels::lane_scratch_size(n_tx))
 {
     forget_past();
@@ -56,7 +56,7 @@ void decision_stage::set_taps(const equalizer_design& design)
     }
     d_phase.set_noise(1 / (2 * information));
     d_adapted.reserve(most_taps);
-    d_gradient.resize(most_taps);
+    d_gradient.resize(most_taps + lane_store::padding);
 }
 
 void decision_stage::update_bias(int stream)
@@ -162,7 +162,7 @@ int decision_stage::run_in_block(const stream_pointers& filtered, const stream_p
     for (int t = 0; t < d_n_tx; ++t) {
         turned[t] = d_block_turned[t].data() + d_filled;
         kept[t] = d_block_soft[t].data() + d_filled;
-        kernels::rotate(filtered[t], d_block_turn, turned[t], count);
+        kernels::rotate(filtered[t], &d_block_turn, turned[t], count);
     }
     kernels::decision_job piece = job(turned, kept);
     if (known) {
@@ -174,7 +174,7 @@ int decision_stage::run_in_block(const stream_pointers& filtered, const stream_p
         std::copy_n(kept[t], count, soft[t]);
     }
     if (count == left_in_block()) {
-        end_block(piece.after(-d_filled));
+        end_blocks(piece.after(-d_filled), 1);
     }
     d_filled = (d_filled + count) % loop_block;
     d_position += count;
@@ -193,44 +193,45 @@ int decision_stage::run_foreseen(const stream_pointers& filtered, const stream_p
     }
     for (int t = 0; t < d_n_tx && (d_phase.enabled() || d_phase.turn() != 1.0F); ++t) {
         turned[t] = d_turned.data() + std::ptrdiff_t{t} * batch;
-        for (int k = 0; k < blocks * loop_block; k += loop_block) {
-            kernels::rotate(filtered[t] + k, d_turns[k / loop_block], turned[t] + k, loop_block);
-        }
+        kernels::rotate(filtered[t], d_turns.data(), turned[t], blocks * loop_block);
     }
     const kernels::decision_job whole = job(turned, soft);
     kernels::decide_in_lanes(whole, blocks * loop_block, d_reach, d_lane_scratch.data());
 
-    int good = d_phase.enabled() ? 0 : blocks;
-    while (good < blocks && end_block(whole.after(loop_block * good++))) {
-    }
+    const int good = d_phase.enabled() ? end_blocks(whole, blocks) : blocks;
     d_position += std::int64_t{good} * loop_block;
     return good * loop_block;
 }
 
-bool decision_stage::end_block(const kernels::decision_job& done)
+//! Steps the phase loop. Returns how many of the blocks had the turn that it would have given them.
+int decision_stage::end_blocks(const kernels::decision_job& done, int blocks)
 {
-    float power = 0;
-    float lead = 0;
+    std::fill_n(d_sums.begin(), blocks, kernels::phase_sums{});
     for (int t = 0; t < d_n_tx; ++t) {
-        const auto sums =
-            kernels::measure_phase(done.filtered[t], done.soft[t],
-                                   done.decisions + std::ptrdiff_t{t} * done.stride, d_slicer);
-        power += d_phase_weights[t] * sums.power;
-        lead += d_phase_weights[t] * sums.lead;
+        kernels::measure_phase(done.filtered[t], done.soft[t],
+                               done.decisions + std::ptrdiff_t{t} * done.stride, d_slicer,
+                               d_phase_weights[t], d_sums.data(), blocks);
     }
-    // The weights make the power 1 for a signal. Silence and spikes must teach the loops nothing.
-    d_block_had_signal = power > 0.1F && power < 100 && std::isfinite(lead);
-    return !d_phase.enabled() || d_phase.update(d_block_had_signal ? lead : 0);
+    for (int block = 0; block < blocks; ++block) {
+        // The weights make the power 1 for a signal. Silence and spikes must teach the loops
+        // nothing.
+        const auto [power, lead] = d_sums[block];
+        d_block_had_signal = power > 0.1F && power < 100 && std::isfinite(lead);
+        if (d_phase.enabled() && !d_phase.update(d_block_had_signal ? lead : 0)) {
+            return block + 1;
+        }
+    }
+    return blocks;
 }
 
 void decision_stage::block_errors(int stream, sample_t* errors) const
 {
     // Aiming this much high leads LMS to the unbiased taps instead of the MMSE ones.
     const float aim = 1 + std::min(d_noise_variance[stream], 1.0F);
-    for (int k = 0; k < loop_block; ++k) {
-        errors[k] = (d_block_soft[stream][k] - aim * decision(stream, loop_block - k)) *
-                    std::conj(d_block_turn);
-    }
+    const sample_t* const decided =
+        d_decisions.at(d_position - loop_block) + std::ptrdiff_t{stream} * d_decisions.stride();
+    kernels::decision_errors(d_block_soft[stream].data(), decided, d_slicer, aim,
+                             std::conj(d_block_turn), errors);
 }
 
 int decision_stage::feedback_taps(int stream) const
@@ -242,16 +243,16 @@ int decision_stage::feedback_taps(int stream) const
 void decision_stage::adapt_feedback(int stream, const sample_t* errors, float step)
 {
     kernels::stream_feedback& feedback = d_feedback[stream];
-    d_adapted.clear();
-    for (const kernels::feedback_tap& tap : feedback.older) {
-        d_adapted.push_back({tap.offset, {}});
+    d_adapted.resize(feedback.older.size() + 1);
+    for (std::size_t i = 0; i < feedback.older.size(); ++i) {
+        d_adapted[i].offset = feedback.older[i].offset;
     }
-    d_adapted.push_back({std::ptrdiff_t{stream} * d_decisions.stride() - 1, {}});
+    d_adapted.back().offset = std::ptrdiff_t{stream} * d_decisions.stride() - 1;
     kernels::correlate_errors(d_decisions.at(d_position - loop_block), d_adapted.data(),
                               static_cast<int>(d_adapted.size()), errors, d_gradient.data());
 
     const sample_t centre_part =
-        std::accumulate(errors, errors + loop_block, sample_t()) * std::conj(d_slicer.centre);
+        std::reduce(errors, errors + loop_block) * std::conj(d_slicer.centre);
     const sample_t scale = step * d_slicer.step * d_block_turn;
     for (std::size_t i = 0; i < feedback.older.size(); ++i) {
         feedback.older[i].weight += scale * (d_gradient[i] - centre_part);

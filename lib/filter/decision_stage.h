@@ -19,7 +19,7 @@ class decision_stage
 {
 public:
     //! The most symbols in one call of run().
-    static constexpr int batch = 16384;
+    static constexpr int batch = 32768;
 
     decision_stage(std::vector<sample_t> unit_points, int n_tx);
 
@@ -63,7 +63,7 @@ private:
                      int count, bool known);
     int run_foreseen(const kernels::stream_pointers& filtered, const kernels::stream_pointers& soft,
                      int blocks);
-    bool end_block(const kernels::decision_job& done);
+    int end_blocks(const kernels::decision_job& done, int blocks);
     void update_bias(int stream);
 
     slicer d_slicer;
@@ -88,6 +88,7 @@ private:
     std::vector<block> d_block_soft;
 
     std::vector<sample_t> d_turns;
+    std::vector<kernels::phase_sums> d_sums;
     volk::vector<sample_t> d_turned;
     volk::vector<float> d_lane_scratch;
     std::vector<kernels::tap> d_adapted;

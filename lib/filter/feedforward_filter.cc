@@ -16,8 +16,8 @@ constexpr double largest_tap = 1e30;
 
 } // namespace
 
-feedforward_filter::feedforward_filter(int n_tx, int lanes, int lane_stride, int longest_span)
-    : d_lanes(lanes), d_lane_stride(lane_stride), d_taps(n_tx), d_transform(longest_span)
+feedforward_filter::feedforward_filter(int n_tx, int lanes, int lane_stride)
+    : d_lanes(lanes), d_lane_stride(lane_stride), d_taps(n_tx)
 {
 }
 
@@ -42,6 +42,7 @@ void feedforward_filter::set_taps(const equalizer_design& design)
                 d_ahead = std::max(d_ahead, ahead);
             }
         }
+        kernels::order_for_speed(d_taps[t]);
     }
     if (d_behind > d_ahead) {
         d_behind = d_ahead = 0;
@@ -55,7 +56,7 @@ void feedforward_filter::restart(std::int64_t position, bool direct)
         active += static_cast<double>(taps.size());
     }
     // A tap is four multiply-adds, and a core does two vectors of them a cycle.
-    const double direct_cost = 2.3 * active / kernels::vector_width();
+    const double direct_cost = 2.2 * active / kernels::vector_width();
     const int span = d_ahead - d_behind + 1;
     d_uses_transform =
         !direct && d_transform.cost(span, d_lanes, static_cast<int>(d_taps.size())) < direct_cost;

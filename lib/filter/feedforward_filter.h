@@ -16,7 +16,7 @@ namespace gr::sparse_eq
 class feedforward_filter
 {
 public:
-    feedforward_filter(int n_tx, int lanes, int lane_stride, int longest_span);
+    feedforward_filter(int n_tx, int lanes, int lane_stride);
 
     //! The design must have passed check_runnable(). Follow with restart().
     void set_taps(const equalizer_design& design);

@@ -14,33 +14,77 @@ namespace gr::sparse_eq::kernels::HWY_NAMESPACE
 {
 
 //! Vectors of outputs held at once, at two registers each.
-constexpr int widest_tile = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64 ? 12 : 6;
+constexpr int widest_tile = floats == 16 || HWY_ARCH_ARM_A64 ? 12 : 6;
+//! A vector as wide as a cache line straddles two at nearly every load, which then sets the pace.
+constexpr bool shares_loads = floats == 16;
 
 // The vectors run across time: one tap is broadcast into many outputs. Products with the tap's real
 // and imaginary parts stay apart until the end, so the loop has no shuffle.
 template <int Width>
-HWY_INLINE void fir_tile(const sample_t* input, const tap* taps, int tap_count, sample_t* output)
-{
+struct tile {
     vector by_real[Width];
     vector by_imag[Width];
-#pragma GCC unroll 16
-    for (int v = 0; v < Width; ++v) {
-        by_real[v] = by_imag[v] = hn::Zero(tag());
+
+    HWY_INLINE void add(int v, vector value, sample_t weight)
+    {
+        by_real[v] = hn::MulAdd(value, hn::Set(tag(), weight.real()), by_real[v]);
+        by_imag[v] = hn::MulAdd(value, hn::Set(tag(), weight.imag()), by_imag[v]);
     }
-    for (const tap* next = taps; next != taps + tap_count; ++next) {
-        const sample_t* const window = input + next->offset;
-        const vector real = hn::Set(tag(), next->weight.real());
-        const vector imag = hn::Set(tag(), next->weight.imag());
+
+    HWY_INLINE void add_one(const sample_t* window, sample_t weight)
+    {
 #pragma GCC unroll 16
         for (int v = 0; v < Width; ++v) {
-            const vector value = load_once(window + v * samples);
-            by_real[v] = hn::MulAdd(value, real, by_real[v]);
-            by_imag[v] = hn::MulAdd(value, imag, by_imag[v]);
+            add(v, load_once(window + v * samples), weight);
+        }
+    }
+
+    //! Two taps that lie a whole number of vectors apart share most of their loads.
+    template <int Apart>
+    HWY_INLINE bool add_two(const sample_t* window, const tap* taps, std::ptrdiff_t distance)
+    {
+        if constexpr (Apart > Width / 2) {
+            return false;
+        } else if (distance != Apart * samples) {
+            return add_two<Apart + 1>(window, taps, distance);
+        } else {
+            const sample_t first = taps[0].weight;
+            const sample_t second = taps[1].weight;
+#pragma GCC unroll 24
+            for (int v = 0; v < Width + Apart; ++v) {
+                const vector value = load_once(window + v * samples);
+                if (v < Width) {
+                    add(v, value, first);
+                }
+                if (v >= Apart) {
+                    add(v - Apart, value, second);
+                }
+            }
+            return true;
+        }
+    }
+};
+
+template <int Width>
+HWY_INLINE void fir_tile(const sample_t* input, const tap* taps, int tap_count, sample_t* output)
+{
+    tile<Width> sums;
+#pragma GCC unroll 16
+    for (int v = 0; v < Width; ++v) {
+        sums.by_real[v] = sums.by_imag[v] = hn::Zero(tag());
+    }
+    for (const tap *next = taps, *end = taps + tap_count; next != end; ++next) {
+        const sample_t* const window = input + next->offset;
+        if (shares_loads && next + 1 != end &&
+            sums.template add_two<1>(window, next, next[1].offset - next->offset)) {
+            ++next;
+        } else {
+            sums.add_one(window, next->weight);
         }
     }
 #pragma GCC unroll 16
     for (int v = 0; v < Width; ++v) {
-        store(plus_j_times(by_real[v], by_imag[v]), output + v * samples);
+        store(plus_j_times(sums.by_real[v], sums.by_imag[v]), output + v * samples);
     }
 }
 
@@ -116,6 +160,13 @@ HWY_EXPORT(vector_width);
 void sparse_fir(const sample_t* input, const tap* taps, int tap_count, sample_t* output, int count)
 {
     HWY_DYNAMIC_DISPATCH(sparse_fir)(input, taps, tap_count, output, count);
+}
+
+void order_for_speed(std::vector<tap>& taps)
+{
+    const auto rank = [](const tap& each) { return std::pair(each.offset & 7, each.offset); };
+    std::sort(taps.begin(), taps.end(),
+              [&](const tap& a, const tap& b) { return rank(a) < rank(b); });
 }
 
 void split_phases(const sample_t* input, int sps, sample_t* lanes, int lane_stride, int count)

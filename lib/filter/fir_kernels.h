@@ -4,6 +4,7 @@
 #include "support/numeric.h"
 
 #include <cstddef>
+#include <vector>
 
 //! Vector kernels on streams. An output's bits never depend on where a call begins or ends.
 namespace gr::sparse_eq::kernels
@@ -16,6 +17,9 @@ struct tap {
 
 //! output[k] = sum of tap.weight * input[k + tap.offset]
 void sparse_fir(const sample_t* input, const tap* taps, int tap_count, sample_t* output, int count);
+
+//! Any order is right, but in this one neighbours can share their loads.
+void order_for_speed(std::vector<tap>& taps);
 
 //! Deals `count` whole symbols of sanitized samples out to sps lanes.
 void split_phases(const sample_t* input, int sps, sample_t* lanes, int lane_stride, int count);

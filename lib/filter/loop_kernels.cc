@@ -25,59 +25,106 @@ HWY_INLINE auto sum_of_pairs(Vector value)
     }
 }
 
-void rotate(const sample_t* input, sample_t turn, sample_t* output, int count)
+void rotate(const sample_t* input, const sample_t* turns, sample_t* output, int count)
 {
     int done = 0;
     for (; done + samples <= count; done += samples) {
-        store(times(load(input + done), turn), output + done);
+        store(times(load(input + done), turns[done / loop_block]), output + done);
     }
     if (done < count) {
         sample_t last[samples];
-        store(times(load(input + done), turn), last);
+        store(times(load(input + done), turns[done / loop_block]), last);
         std::copy_n(last, count - done, output + done);
     }
 }
 
-phase_sums measure_phase(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
-                         const slicer& constellation)
+void measure_phase(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
+                   const slicer& constellation, float weight, phase_sums* sums, int blocks)
 {
     const vector centre = pairs(constellation.centre.real(), constellation.centre.imag());
     const vector step = hn::Set(tag(), constellation.step);
-    vector power = hn::Zero(tag());
-    vector cross = hn::Zero(tag());
-    for (int i = 0; i < loop_block; i += samples) {
-        const vector value = load(filtered + i);
-        const vector error =
-            hn::NegMulAdd(hn::Sub(load(decisions + i), centre), step, load(soft + i));
-        power = hn::MulAdd(value, value, power);
-        cross = hn::MulAdd(value, swap_parts(error), cross);
+    for (int block = 0; block < blocks; ++block) {
+        vector power = hn::Zero(tag());
+        vector cross = hn::Zero(tag());
+        for (int i = block * loop_block; i < (block + 1) * loop_block; i += samples) {
+            const vector value = load(filtered + i);
+            const vector error =
+                hn::NegMulAdd(hn::Sub(load(decisions + i), centre), step, load(soft + i));
+            power = hn::MulAdd(value, value, power);
+            cross = hn::MulAdd(value, swap_parts(error), cross);
+        }
+        sample_t both;
+        store(sum_of_pairs(hn::OddEven(hn::Sub(swap_parts(cross), cross),
+                                       hn::Add(power, swap_parts(power)))),
+              &both);
+        sums[block].power += weight * both.real();
+        sums[block].lead += weight * both.imag();
     }
-    sample_t sums;
-    store(sum_of_pairs(
-              hn::OddEven(hn::Sub(swap_parts(cross), cross), hn::Add(power, swap_parts(power)))),
-          &sums);
-    return {sums.real(), sums.imag()};
+}
+
+void decision_errors(const sample_t* soft, const sample_t* decisions, const slicer& constellation,
+                     float aim, sample_t turn, sample_t* errors)
+{
+    const vector centre = pairs(constellation.centre.real(), constellation.centre.imag());
+    const vector step = hn::Set(tag(), aim * constellation.step);
+    for (int i = 0; i < loop_block; i += samples) {
+        store(
+            times(hn::NegMulAdd(hn::Sub(load(decisions + i), centre), step, load(soft + i)), turn),
+            errors + i);
+    }
+}
+
+//! Lane i of the result is the sum of all the complex values in parts[i].
+template <int Count>
+HWY_INLINE vector sums_of(const vector* parts)
+{
+    if constexpr (Count == 1) {
+        return *parts;
+    } else {
+        const hn::Repartition<std::uint64_t, tag> whole;
+        const auto low = hn::BitCast(whole, sums_of<Count / 2>(parts));
+        const auto high = hn::BitCast(whole, sums_of<Count / 2>(parts + Count / 2));
+        return hn::Add(hn::BitCast(tag(), hn::ConcatEven(whole, high, low)),
+                       hn::BitCast(tag(), hn::ConcatOdd(whole, high, low)));
+    }
 }
 
 float correlate_errors(const sample_t* input, const tap* taps, int tap_count,
                        const sample_t* errors, sample_t* gradient)
 {
-    vector energy = hn::Zero(tag());
-    for (int i = 0; i < tap_count; ++i) {
-        vector by_real = hn::Zero(tag());
-        vector by_imag = hn::Zero(tag());
-        vector tap_energy = hn::Zero(tag());
-        for (int k = 0; k < loop_block; k += samples) {
-            const vector value = load_once(input + taps[i].offset + k);
-            const vector error = load(errors + k);
-            by_real = hn::MulAdd(value, hn::DupEven(error), by_real);
-            by_imag = hn::NegMulAdd(value, hn::DupOdd(error), by_imag);
-            tap_energy = hn::MulAdd(value, value, tap_energy);
-        }
-        energy = hn::Add(energy, tap_energy);
-        store(sum_of_pairs(hn::Mul(plus_j_times(by_real, by_imag), pairs(1, -1))), gradient + i);
+    constexpr int count = loop_block / samples;
+    vector error_real[count];
+    vector error_imag[count];
+    vector energy[count];
+    for (int v = 0; v < count; ++v) {
+        error_real[v] = hn::DupEven(load(errors + v * samples));
+        error_imag[v] = hn::Neg(hn::DupOdd(load(errors + v * samples)));
+        energy[v] = hn::Zero(tag());
     }
-    return hn::GetLane(hn::SumOfLanes(tag(), energy));
+    for (int first = 0; first < tap_count; first += samples) {
+        vector parts[samples];
+#pragma GCC unroll 8
+        for (int i = 0; i < samples; ++i) {
+            vector by_real = hn::Zero(tag());
+            vector by_imag = hn::Zero(tag());
+            if (first + i < tap_count) {
+                const sample_t* const window = input + taps[first + i].offset;
+#pragma GCC unroll 16
+                for (int v = 0; v < count; ++v) {
+                    const vector value = load_once(window + v * samples);
+                    by_real = hn::MulAdd(value, error_real[v], by_real);
+                    by_imag = hn::MulAdd(value, error_imag[v], by_imag);
+                    energy[v] = hn::MulAdd(value, value, energy[v]);
+                }
+            }
+            parts[i] = plus_j_times(by_real, by_imag);
+        }
+        store(hn::Mul(sums_of<samples>(parts), pairs(1, -1)), gradient + first);
+    }
+    for (int v = 1; v < count; ++v) {
+        energy[0] = hn::Add(energy[0], energy[v]);
+    }
+    return hn::GetLane(hn::SumOfLanes(tag(), energy[0]));
 }
 
 } // namespace gr::sparse_eq::kernels::HWY_NAMESPACE
@@ -90,16 +137,24 @@ namespace gr::sparse_eq::kernels
 HWY_EXPORT(rotate);
 HWY_EXPORT(measure_phase);
 HWY_EXPORT(correlate_errors);
+HWY_EXPORT(decision_errors);
 
-void rotate(const sample_t* input, sample_t turn, sample_t* output, int count)
+void decision_errors(const sample_t* soft, const sample_t* decisions, const slicer& constellation,
+                     float aim, sample_t turn, sample_t* errors)
 {
-    HWY_DYNAMIC_DISPATCH(rotate)(input, turn, output, count);
+    HWY_DYNAMIC_DISPATCH(decision_errors)(soft, decisions, constellation, aim, turn, errors);
 }
 
-phase_sums measure_phase(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
-                         const slicer& constellation)
+void rotate(const sample_t* input, const sample_t* turns, sample_t* output, int count)
 {
-    return HWY_DYNAMIC_DISPATCH(measure_phase)(filtered, soft, decisions, constellation);
+    HWY_DYNAMIC_DISPATCH(rotate)(input, turns, output, count);
+}
+
+void measure_phase(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
+                   const slicer& constellation, float weight, phase_sums* sums, int blocks)
+{
+    HWY_DYNAMIC_DISPATCH(measure_phase)
+    (filtered, soft, decisions, constellation, weight, sums, blocks);
 }
 
 float correlate_errors(const sample_t* input, const tap* taps, int tap_count,

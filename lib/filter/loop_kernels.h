@@ -10,18 +10,25 @@ namespace gr::sparse_eq::kernels
 
 constexpr int loop_block = 32;
 
-//! output = input * turn. Reads, but does not write, up to a vector past the count.
-void rotate(const sample_t* input, sample_t turn, sample_t* output, int count);
+//! output = input * the turn of its block. Reads, but does not write, up to a vector past the
+//! count.
+void rotate(const sample_t* input, const sample_t* turns, sample_t* output, int count);
 
 struct phase_sums {
     float power; //!< of `filtered`
     float lead;  //!< Im(filtered * conj(what the decisions say it should be))
 };
 
-phase_sums measure_phase(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
-                         const slicer& constellation);
+//! Adds weight times each block's sums to `sums`.
+void measure_phase(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
+                   const slicer& constellation, float weight, phase_sums* sums, int blocks);
+
+//! errors = (soft - aim * decided symbol) * turn
+void decision_errors(const sample_t* soft, const sample_t* decisions, const slicer& constellation,
+                     float aim, sample_t turn, sample_t* errors);
 
 //! gradient[i] = sum over the block of errors * conj(tap i's input). Returns the inputs' energy.
+//! The gradient needs room for tap_count rounded up to a multiple of 8.
 float correlate_errors(const sample_t* input, const tap* taps, int tap_count,
                        const sample_t* errors, sample_t* gradient);
 

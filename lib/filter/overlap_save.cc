@@ -1,32 +1,38 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "filter/overlap_save.h"
 
-#include <limits>
-
 namespace gr::sparse_eq
 {
 namespace
 {
 
-constexpr int shortest_transform = 256;
+constexpr int shortest_transform = 128;
 
+int partitions_for(int size, int span)
+{
+    return 4 * span <= 3 * size ? 1 : ceil_div(span, size / 2);
+}
+
+int block_for(int size, int span)
+{
+    return partitions_for(size, span) == 1 ? size - span + 1 : size / 2;
+}
+
+//! Fitted to the benchmark: cycles for each point of a transform, of a product and of a copy.
 double cycles_per_symbol(int size, int span, int lanes, int streams)
 {
-    if (size <= span) {
-        return std::numeric_limits<double>::infinity();
-    }
-    // Transforms slow down once their data leaves the first-level cache.
-    const double per_pass = size <= 2048 ? 0.38 : 0.5;
-    const double block =
-        (lanes + streams) * (per_pass * std::log2(size) + 0.3) + 0.4 * lanes * streams;
-    return block * size / (size - span + 1);
+    const double transform = 1.9 + size / 2400.0;
+    const double product = partitions_for(size, span) * size > 4096 ? 0.55 : 0.4;
+    const double point = (lanes + streams) * (transform + 0.3) +
+                         product * lanes * streams * partitions_for(size, span);
+    return (point * size + 200) / block_for(size, span);
 }
 
 } // namespace
 
-overlap_save::overlap_save(int longest_span)
+overlap_save::overlap_save()
 {
-    for (int size = shortest_transform; size < 4 * std::max(longest_span, 512); size *= 2) {
+    for (int size = shortest_transform; size <= longest_transform; size *= 2) {
         d_ffts.emplace_back(size);
     }
     d_fft = &d_ffts.front();
@@ -51,22 +57,26 @@ void overlap_save::set_taps(const stream_taps& taps, int lanes, int behind, int 
     d_fft = &cheapest(span, lanes, streams);
     const int size = d_fft->size();
     d_behind = behind;
-    d_block = size - span + 1;
-    d_scratch.resize(size);
-    d_inputs.assign(lanes, d_scratch);
+    d_block = block_for(size, span);
+    d_partitions = partitions_for(size, span);
+    d_lanes = lanes;
+    d_scratch.assign(size, 0);
+    d_inputs.assign(static_cast<std::size_t>(d_partitions) * lanes, d_scratch);
     d_outputs.assign(streams, d_scratch);
-    d_responses.assign(static_cast<std::size_t>(streams) * lanes, d_scratch);
+    d_responses.assign(streams * d_inputs.size(), d_scratch);
     for (int t = 0; t < streams; ++t) {
         for (spectrum& series : d_inputs) {
             std::fill(series.begin(), series.end(), 0.0F);
         }
-        // Wrapped backwards, so that a block's good outputs come first.
         for (const lane_tap& tap : taps[t]) {
-            d_inputs[tap.lane][(size + behind - tap.ahead) % size] =
+            const int partition = d_partitions > 1 ? (tap.ahead - behind) / d_block : 0;
+            const int place = tap.ahead - behind - partition * d_block;
+            // Wrapped backwards, so that a block's good outputs come first.
+            input(partition, tap.lane)[(size - place) % size] =
                 tap.weight / static_cast<float>(size);
         }
-        for (int lane = 0; lane < lanes; ++lane) {
-            d_fft->forward(d_inputs[lane].data(), d_responses[t * lanes + lane].data());
+        for (std::size_t i = 0; i < d_inputs.size(); ++i) {
+            d_fft->forward(d_inputs[i].data(), d_responses[t * d_inputs.size() + i].data());
         }
     }
 }
@@ -74,7 +84,7 @@ void overlap_save::set_taps(const stream_taps& taps, int lanes, int behind, int 
 void overlap_save::restart(std::int64_t position)
 {
     d_origin = position;
-    d_computed = position - d_block;
+    d_computed = -1;
 }
 
 std::int64_t overlap_save::limit(std::int64_t end) const
@@ -86,11 +96,10 @@ void overlap_save::run(const lane_store& store, std::int64_t position, int count
                        sample_t* const* outputs)
 {
     for (int done = 0; done < count;) {
-        if (position + done >= d_computed + d_block) {
-            d_computed += d_block;
-            compute_block(store, d_computed);
+        if (position + done >= d_origin + (d_computed + 1) * d_block) {
+            compute_block(store);
         }
-        const auto skip = static_cast<int>(position + done - d_computed);
+        const auto skip = static_cast<int>(position + done - d_origin - d_computed * d_block);
         const int run = std::min(count - done, d_block - skip);
         for (std::size_t t = 0; t < d_outputs.size(); ++t) {
             std::copy_n(d_outputs[t].data() + skip, run, outputs[t] + done);
@@ -99,20 +108,33 @@ void overlap_save::run(const lane_store& store, std::int64_t position, int count
     }
 }
 
-void overlap_save::compute_block(const lane_store& store, std::int64_t start)
+void overlap_save::transform_input(const lane_store& store, std::int64_t block)
 {
-    const int size = d_fft->size();
-    const std::size_t lanes = d_inputs.size();
-    for (std::size_t lane = 0; lane < lanes; ++lane) {
-        std::copy_n(store.at(start + d_behind) + lane * store.stride(), size, d_scratch.data());
-        d_fft->forward(d_scratch.data(), d_inputs[lane].data());
+    for (int lane = 0; lane < d_lanes; ++lane) {
+        std::copy_n(store.at(d_origin + block * d_block + d_behind) +
+                        std::ptrdiff_t{lane} * store.stride(),
+                    d_fft->size(), d_scratch.data());
+        d_fft->forward(d_scratch.data(), input(block, lane).data());
     }
-    for (std::size_t t = 0; t < d_outputs.size(); ++t) {
-        for (std::size_t lane = 0; lane < lanes; ++lane) {
-            kernels::multiply_spectra(d_inputs[lane].data(), d_responses[t * lanes + lane].data(),
-                                      d_scratch.data(), size, lane > 0);
+}
+
+void overlap_save::compute_block(const lane_store& store)
+{
+    ++d_computed;
+    for (int partition = d_computed == 0 ? 0 : d_partitions - 1; partition < d_partitions;
+         ++partition) {
+        transform_input(store, d_computed + partition);
+    }
+    const spectrum* response = d_responses.data();
+    for (spectrum& output : d_outputs) {
+        for (int partition = 0; partition < d_partitions; ++partition) {
+            for (int lane = 0; lane < d_lanes; ++lane, ++response) {
+                kernels::multiply_spectra(input(d_computed + partition, lane).data(),
+                                          response->data(), d_scratch.data(), d_fft->size(),
+                                          partition + lane > 0);
+            }
         }
-        d_fft->inverse(d_scratch.data(), d_outputs[t].data());
+        d_fft->inverse(d_scratch.data(), output.data());
     }
 }
 

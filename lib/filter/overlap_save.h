@@ -19,12 +19,17 @@ struct lane_tap {
 
 using stream_taps = std::vector<std::vector<lane_tap>>;
 
-//! Filters by transforms, in blocks on a fixed grid, so that the cut into calls changes nothing.
+/*!
+ * Filters by transforms, in blocks on a fixed grid, so that the cut into calls changes nothing.
+ * A long filter is cut into partitions, which keeps the transforms within the first-level cache.
+ */
 class overlap_save
 {
 public:
+    static constexpr int longest_transform = 4096;
+
     //! Plans every transform that set_taps() could choose, since planning must stay out of work().
-    explicit overlap_save(int longest_span);
+    overlap_save();
 
     //! Cycles a symbol at the best block size, roughly.
     double cost(int span, int lanes, int streams) const;
@@ -37,7 +42,7 @@ public:
     //! The first output that cannot be made from the symbols before `end`.
     std::int64_t limit(std::int64_t end) const;
     //! How far past an output its block can reach.
-    int lookahead() const { return d_behind + d_fft->size() - 1; }
+    int lookahead() const { return d_behind + (d_partitions - 1) * d_block + d_fft->size() - 1; }
 
     void run(const lane_store& store, std::int64_t position, int count, sample_t* const* outputs);
 
@@ -45,15 +50,22 @@ private:
     using spectrum = volk::vector<sample_t>;
 
     const fft<float>& cheapest(int span, int lanes, int streams) const;
-    void compute_block(const lane_store& store, std::int64_t start);
+    void transform_input(const lane_store& store, std::int64_t block);
+    spectrum& input(std::int64_t block, int lane)
+    {
+        return d_inputs[block % d_partitions * d_lanes + lane];
+    }
+    void compute_block(const lane_store& store);
 
     std::vector<fft<float>> d_ffts;
     const fft<float>* d_fft;
     int d_behind = 0;
     int d_block = 1;
     std::int64_t d_origin = 0;
-    std::int64_t d_computed = 0;
-    std::vector<spectrum> d_responses; //!< [stream, lane]
+    int d_partitions = 1;
+    int d_lanes = 1;
+    std::int64_t d_computed = -1;      //!< the latest block, counted from the origin
+    std::vector<spectrum> d_responses; //!< [stream, partition, lane]
     std::vector<spectrum> d_inputs;
     std::vector<spectrum> d_outputs;
     spectrum d_scratch;

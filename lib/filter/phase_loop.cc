@@ -11,7 +11,7 @@ namespace
 {
 
 constexpr int blocks_before_coasting = 32;
-constexpr int longest_coast = 1024;
+constexpr int longest_coast = 4096;
 constexpr double drift_smoothing = 0.25;
 constexpr double alarm_sigmas = 4.5;
 //! Radians a block. Beyond this one turn no longer serves a whole block.
@@ -32,7 +32,7 @@ std::complex<double> turn_back(double angle)
 
 void phase_loop::line::add(double measured)
 {
-    count = std::min(count + 1, 4.0 * longest_coast);
+    count = std::min(count + 1, 2.0 * longest_coast);
     const double miss = measured - (phase + slope);
     const double share = 1 / (count * (count + 1));
     phase += slope + 2 * (2 * count - 1) * share * miss;

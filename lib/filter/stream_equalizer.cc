@@ -14,8 +14,8 @@ int longest_span(int sps) { return limits::num_taps / sps + 2; }
 //! The longest delay, the longest transform, a slip either way and a batch.
 int most_ahead(int sps)
 {
-    return (limits::num_taps + limits::channel_length) / sps +
-           4 * std::max(longest_span(sps), 512) + 2 * limits::slip + batch;
+    return (limits::num_taps + limits::channel_length) / sps + 2 * overlap_save::longest_transform +
+           2 * limits::slip + batch;
 }
 
 } // namespace
@@ -24,7 +24,7 @@ stream_equalizer::stream_equalizer(int n_rx, int n_tx, int sps, std::vector<samp
     : d_n_rx(checked_n_rx(n_rx)), d_n_tx(checked_n_tx(n_tx)), d_sps(checked_sps(sps)),
       d_samples(n_rx * sps, longest_span(sps) + limits::slip + kernels::loop_block,
                 most_ahead(sps)),
-      d_filter(n_tx, d_samples.lanes(), d_samples.stride(), longest_span(sps))
+      d_filter(n_tx, d_samples.lanes(), d_samples.stride())
 {
     if (!unit_points.empty()) {
         d_decisions.emplace(std::move(unit_points), n_tx);
@@ -39,7 +39,7 @@ void stream_equalizer::set_taps(const equalizer_design& design)
     if (d_decisions) {
         d_decisions->set_taps(design);
     }
-    d_gradient.resize(design.feedforward.values().size() / d_n_tx);
+    d_gradient.resize(design.feedforward.values().size() / d_n_tx + lane_store::padding);
     d_has_taps = true;
 }
 

@@ -14,7 +14,7 @@ chunk_equalizer::chunk_equalizer(const frame_layout& layout, int n_rx,
                                  const design_options& options)
     : d_known(layout.known), d_extra(lead + options.delay.value() + 1),
       d_samples(n_rx * options.sps, lead, longest_chunk + d_extra),
-      d_filter(layout.n_tx, d_samples.lanes(), d_samples.stride(), 1),
+      d_filter(layout.n_tx, d_samples.lanes(), d_samples.stride()),
       d_decisions(layout.constellation, layout.n_tx),
       d_filtered(layout.n_tx, volk::vector<sample_t>(longest_chunk + lane_store::padding))
 {

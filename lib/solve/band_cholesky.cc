@@ -7,13 +7,27 @@ namespace
 {
 
 //! Earlier columns are applied in groups; a group reads at most this far past the band.
-constexpr int group = 16;
+constexpr int group = 32;
 
 } // namespace
 
 band_cholesky::band_cholesky(int size, int bandwidth)
     : d_size(size), d_bandwidth(bandwidth), d_columns(size, bandwidth + group + rows::granule)
 {
+}
+
+void band_cholesky::set_column(int column, const complex_t* row)
+{
+    const rows::view entries = d_columns.view().row(column);
+    for (int i = 0, end = std::min(d_bandwidth + 1, d_size - column); i < end; ++i) {
+        entries.set(i, std::conj(row[i]));
+    }
+}
+
+void band_cholesky::subtract_from_column(int column, rows::view values, complex_t factor, int count)
+{
+    rows::subtract_outer(d_columns.view().row(column), values, &factor, 1,
+                         round_up(count, rows::granule));
 }
 
 bool band_cholesky::factorize()
@@ -30,7 +44,7 @@ bool band_cholesky::factorize()
             for (int i = 0; i < count; ++i) {
                 factors[i] = std::conj(earlier.row(i).get(0));
             }
-            const int reach = first + count + d_bandwidth - j;
+            const int reach = std::min(first + count + d_bandwidth, d_size) - j;
             rows::subtract_combination(column, earlier, factors.data(), count,
                                        round_up(reach, rows::granule));
         }

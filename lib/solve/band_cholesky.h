@@ -21,6 +21,11 @@ public:
         entries.set(row - column, entries.get(row - column) + value);
     }
 
+    //! Sets a column from its row's entries, which run from the diagonal to the end of the band.
+    void set_column(int column, const complex_t* row);
+    //! From the diagonal down. The values must be followed by zeros up to a whole granule.
+    void subtract_from_column(int column, rows::view values, complex_t factor, int count);
+
     //! Returns false if the matrix is not positive definite.
     bool factorize();
     complex_vector solve(complex_vector values) const;

@@ -57,30 +57,52 @@ HWY_INLINE complex_vector conjugate(const complex_vector& value)
 template <int Width>
 HWY_INLINE void combine_tile(view target, view table, const complex_t* factors, int count, int at)
 {
-    complex_vector sums[Width];
+    // Products with the factor's two parts are summed apart, which halves the chain of
+    // dependencies.
+    complex_vector by_real[Width];
+    complex_vector by_imag[Width];
+#pragma GCC unroll 8
     for (int v = 0; v < Width; ++v) {
-        sums[v] = load(target, at + v * lanes);
+        by_real[v] = load(target, at + v * lanes);
+        by_imag[v] = broadcast(0);
     }
     for (int i = 0; i < count; ++i) {
+        if (factors[i] == 0.0) {
+            continue;
+        }
         const complex_vector factor = broadcast(factors[i]);
+#pragma GCC unroll 8
         for (int v = 0; v < Width; ++v) {
-            sums[v] = minus_product(sums[v], factor, load(table.row(i), at + v * lanes));
+            const complex_vector entry = load(table.row(i), at + v * lanes);
+            by_real[v] = {hn::NegMulAdd(factor.real, entry.real, by_real[v].real),
+                          hn::NegMulAdd(factor.real, entry.imag, by_real[v].imag)};
+            by_imag[v] = {hn::MulAdd(factor.imag, entry.imag, by_imag[v].real),
+                          hn::NegMulAdd(factor.imag, entry.real, by_imag[v].imag)};
         }
     }
+#pragma GCC unroll 8
     for (int v = 0; v < Width; ++v) {
-        store(sums[v], target, at + v * lanes);
+        store(
+            {hn::Add(by_real[v].real, by_imag[v].real), hn::Add(by_real[v].imag, by_imag[v].imag)},
+            target, at + v * lanes);
+    }
+}
+
+template <int Width>
+HWY_INLINE void combine_from(view target, view table, const complex_t* factors, int count, int at,
+                             int length)
+{
+    for (; at + Width * lanes <= length; at += Width * lanes) {
+        combine_tile<Width>(target, table, factors, count, at);
+    }
+    if constexpr (Width > 1) {
+        combine_from<Width - 1>(target, table, factors, count, at, length);
     }
 }
 
 void subtract_combination(view target, view table, const complex_t* factors, int count, int length)
 {
-    int at = 0;
-    for (; at + 4 * lanes <= length; at += 4 * lanes) {
-        combine_tile<4>(target, table, factors, count, at);
-    }
-    for (; at < length; at += lanes) {
-        combine_tile<1>(target, table, factors, count, at);
-    }
+    combine_from<lanes == 8 ? 6 : 2>(target, table, factors, count, 0, length);
 }
 
 void subtract_outer(view table, view source, const complex_t* factors, int count, int length)
@@ -104,6 +126,48 @@ void eliminate(double* energy, view correlation, view row, double pivot, complex
         hn::StoreU(hn::NegMulAdd(norm(entry), scale, hn::LoadU(tag(), energy + at)), tag(),
                    energy + at);
         store(minus_product(load(correlation, at), conjugate(entry), step), correlation, at);
+    }
+}
+
+complex_t dot(const complex_t* a, const complex_t* b, int count)
+{
+    const auto at = [](const complex_t* values) {
+        return hn::LoadU(tag(), reinterpret_cast<const double*>(values));
+    };
+    vector straight[2] = {hn::Zero(tag()), hn::Zero(tag())};
+    vector crossed[2] = {hn::Zero(tag()), hn::Zero(tag())};
+    int done = 0;
+    for (; done + lanes <= count; done += lanes) {
+        for (int half = 0; half < 2; ++half) {
+            const vector left = at(a + done + half * lanes / 2);
+            const vector right = at(b + done + half * lanes / 2);
+            straight[half] = hn::MulAdd(left, right, straight[half]);
+            crossed[half] = hn::MulAdd(left, hn::Reverse2(tag(), right), crossed[half]);
+        }
+    }
+    const vector products = hn::Add(crossed[0], crossed[1]);
+    complex_t sum(hn::GetLane(hn::SumOfLanes(tag(), hn::Add(straight[0], straight[1]))),
+                  hn::GetLane(hn::SumOfLanes(tag(), hn::OddEven(hn::Neg(products), products))));
+    for (; done < count; ++done) {
+        sum += std::conj(a[done]) * b[done];
+    }
+    return sum;
+}
+
+void add_scaled(complex_t* sum, complex_t factor, const complex_t* term, int count)
+{
+    const vector real = hn::Set(tag(), factor.real());
+    const vector imag = hn::OddEven(hn::Set(tag(), factor.imag()), hn::Set(tag(), -factor.imag()));
+    int done = 0;
+    for (; done + lanes / 2 <= count; done += lanes / 2) {
+        auto* const place = reinterpret_cast<double*>(sum + done);
+        const vector value = hn::LoadU(tag(), reinterpret_cast<const double*>(term + done));
+        hn::StoreU(hn::MulAdd(hn::Reverse2(tag(), value), imag,
+                              hn::MulAdd(value, real, hn::LoadU(tag(), place))),
+                   tag(), place);
+    }
+    for (; done < count; ++done) {
+        sum[done] += factor * term[done];
     }
 }
 
@@ -164,6 +228,18 @@ HWY_EXPORT(subtract_outer);
 HWY_EXPORT(eliminate);
 HWY_EXPORT(best_gain);
 HWY_EXPORT(best_gain_after);
+HWY_EXPORT(dot);
+HWY_EXPORT(add_scaled);
+
+void add_scaled(complex_t* sum, complex_t factor, const complex_t* term, int count)
+{
+    HWY_DYNAMIC_DISPATCH(add_scaled)(sum, factor, term, count);
+}
+
+complex_t dot(const complex_t* a, const complex_t* b, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(dot)(a, b, count);
+}
 
 void subtract_combination(view target, view table, const complex_t* factors, int count, int length)
 {

@@ -38,6 +38,12 @@ void subtract_outer(view table, view source, const complex_t* factors, int count
 void eliminate(double* energy, view correlation, view row, double pivot, complex_t factor,
                int length);
 
+//! a^H b, for interleaved values of any count.
+complex_t dot(const complex_t* a, const complex_t* b, int count);
+
+//! sum += factor * term, likewise.
+void add_scaled(complex_t* sum, complex_t factor, const complex_t* term, int count);
+
 struct best_entry {
     int index = -1;
     double value = 0;

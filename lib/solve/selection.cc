@@ -10,7 +10,13 @@ namespace
 
 //! The pursuit runs on until only this share of the allowed excess error is left. Pruning back
 //! from there finds groups of taps that pay only together, which no forward step can see.
-constexpr double overshoot = 0.2;
+constexpr double overshoot = 0.1;
+//! It gets this many table updates to do so. The gain is greatest on small problems, where they go
+//! far.
+constexpr int overshoot_work = 250000;
+constexpr int least_overshoot_atoms = 4;
+//! The dense filter's weakest atoms are never tried, up to this share of the allowed excess error.
+constexpr double screened_share = 0.3;
 //! Under a budget, the pursuit may hold this many times the atoms before it prunes.
 constexpr int budget_overshoot = 2;
 //! Gains below this share of the error are rounding noise.
@@ -57,9 +63,7 @@ complex_vector prune(active_set& set, double error_limit)
     return kept;
 }
 
-} // namespace
-
-complex_vector select_atoms(const wiener_problem& problem, const selection_goal& goal)
+complex_vector select_among_all(const wiener_problem& problem, const selection_goal& goal)
 {
     active_set set(problem);
     if (goal.max_tail_atoms) {
@@ -67,25 +71,98 @@ complex_vector select_atoms(const wiener_problem& problem, const selection_goal&
     }
     const int budget = std::min(goal.max_atoms.value_or(problem.gram.size()), problem.gram.size());
     double error_limit = goal.least_error * goal.allowance;
-    const double pursuit_error = goal.least_error + overshoot * (error_limit - goal.least_error);
+    const int most_atoms = budget_overshoot * budget;
 
-    pursue(set, pursuit_error, budget_overshoot * budget);
+    pursue(set, error_limit, most_atoms);
     if (goal.max_tail_atoms) {
         // The first tail atoms were chosen when little else was known.
         constexpr int rounds = 4;
-        for (int round = 0; round < rounds && exchange(set, pursuit_error); ++round) {
-            pursue(set, pursuit_error, budget_overshoot * budget);
+        for (int round = 0; round < rounds && exchange(set, error_limit); ++round) {
+            pursue(set, error_limit, most_atoms);
         }
-        if (set.error() > error_limit && set.size() < budget_overshoot * budget) {
+        if (set.error() > error_limit && set.size() < most_atoms) {
             error_limit = set.error() * goal.allowance;
         }
     }
+    const int extra_atoms = overshoot_work / problem.gram.size() / std::max(set.size(), 1);
+    pursue(set, goal.least_error + overshoot * (error_limit - goal.least_error),
+           std::min(most_atoms, set.size() + std::max(extra_atoms, least_overshoot_atoms)));
 
     while (set.size() > budget) {
         set.apply(set.cheapest_removal());
     }
     exchange(set, error_limit);
     return set.error() > error_limit ? set.weights() : prune(set, error_limit);
+}
+
+//! Some atoms of a larger problem.
+class gram_subset : public gram_matrix
+{
+public:
+    gram_subset(const gram_matrix& whole, std::vector<int> atoms)
+        : d_whole(whole), d_atoms(std::move(atoms)), d_row(1, whole.size())
+    {
+    }
+
+    const std::vector<int>& atoms() const { return d_atoms; }
+    int size() const override { return static_cast<int>(d_atoms.size()); }
+    double diagonal(int index) const override { return d_whole.diagonal(d_atoms[index]); }
+
+    void write_row(int index, rows::view row) const override
+    {
+        d_whole.write_row(d_atoms[index], d_row.view());
+        for (int i = 0; i < size(); ++i) {
+            row.set(i, d_row.view().get(d_atoms[i]));
+            d_row.view().set(d_atoms[i], 0);
+        }
+    }
+
+private:
+    const gram_matrix& d_whole;
+    std::vector<int> d_atoms;
+    row_table d_row;
+};
+
+//! All atoms but the weakest of the dense filter, whose powers add up to no more than this.
+std::vector<int> screen(const gram_matrix& gram, const complex_vector& dense, double spare_power)
+{
+    std::vector<std::pair<double, int>> ranked(dense.size());
+    for (int i = 0; i < gram.size(); ++i) {
+        ranked[i] = {std::norm(dense[i]) * gram.diagonal(i), i};
+    }
+    std::sort(ranked.begin(), ranked.end());
+    std::vector<int> kept;
+    for (const auto& [power, atom] : ranked) {
+        spare_power -= power;
+        if (spare_power < 0 || ranked.back().second == atom) {
+            kept.push_back(atom);
+        }
+    }
+    std::sort(kept.begin(), kept.end());
+    return kept;
+}
+
+} // namespace
+
+complex_vector select_atoms(const wiener_problem& problem, const complex_vector& dense,
+                            const selection_goal& goal)
+{
+    // With few feedback taps the best filter no longer looks like the dense one.
+    if (goal.max_tail_atoms) {
+        return select_among_all(problem, goal);
+    }
+    const double excess = goal.least_error * (std::min(goal.allowance, 1.06) - 1);
+    const gram_subset gram(problem.gram, screen(problem.gram, dense, screened_share * excess));
+    wiener_problem part{gram, {}, problem.power};
+    for (const int atom : gram.atoms()) {
+        part.cross.push_back(problem.cross[atom]);
+    }
+    const complex_vector chosen = select_among_all(part, goal);
+    complex_vector weights(dense.size());
+    for (int i = 0; i < gram.size(); ++i) {
+        weights[gram.atoms()[i]] = chosen[i];
+    }
+    return weights;
 }
 
 } // namespace gr::sparse_eq

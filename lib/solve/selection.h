@@ -17,6 +17,8 @@ struct selection_goal {
 };
 
 //! The "auto" method: weights on few atoms, found by a pursuit and then pruned and exchanged.
-complex_vector select_atoms(const wiener_problem& problem, const selection_goal& goal);
+//! `dense` are the weights with every atom active.
+complex_vector select_atoms(const wiener_problem& problem, const complex_vector& dense,
+                            const selection_goal& goal);
 
 } // namespace gr::sparse_eq

@@ -58,11 +58,7 @@ double coherence_of(const gram_matrix& gram)
 
 complex_t inner_product(const complex_vector& a, const complex_vector& b)
 {
-    complex_t sum = 0;
-    for (std::size_t i = 0; i < a.size(); ++i) {
-        sum += std::conj(a[i]) * b[i];
-    }
-    return sum;
+    return rows::dot(a.data(), b.data(), static_cast<int>(a.size()));
 }
 
 int count_nonzero(const complex_vector& weights)

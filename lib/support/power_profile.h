@@ -8,14 +8,18 @@
 namespace gr::sparse_eq
 {
 
-//! The sample at which a channel's power, summed over all links, peaks.
-inline int strongest_lag(const complex_array<3>& channel)
+//! The first sample at which a channel's power, summed over all links, reaches this share of its
+//! peak.
+inline int first_lag_above(const complex_array<3>& channel, double share)
 {
     std::vector<double> power(channel.extent(2));
     for (std::size_t i = 0; i < channel.values().size(); ++i) {
         power[i % power.size()] += std::norm(channel.values()[i]);
     }
-    return static_cast<int>(std::max_element(power.begin(), power.end()) - power.begin());
+    const double level = share * *std::max_element(power.begin(), power.end());
+    return static_cast<int>(
+        std::find_if(power.begin(), power.end(), [&](double each) { return each >= level; }) -
+        power.begin());
 }
 
 } // namespace gr::sparse_eq

@@ -22,9 +22,10 @@ thread_local long allocations = 0;
 long allocations_in_work(const gr::block_sptr& block, const std::vector<sample_t>& samples)
 {
     constexpr int piece = 1000;
-    const auto input = gr::make_buffer(8192, sizeof(sample_t), 1, 1, block, block);
-    const auto output = gr::make_buffer(8192, sizeof(sample_t), 1, 1, block, block);
-    const auto reader = gr::buffer_add_reader(input, 0, block);
+    const auto history = static_cast<int>(block->history()) - 1;
+    const auto input = gr::make_buffer(1 << 18, sizeof(sample_t), 1, 1, block, block);
+    const auto output = gr::make_buffer(1 << 18, sizeof(sample_t), 1, 1, block, block);
+    const auto reader = gr::buffer_add_reader(input, history, block);
     const auto detail = gr::make_block_detail(1, 1);
     detail->set_input(0, reader);
     detail->set_output(0, output);
@@ -37,11 +38,12 @@ long allocations_in_work(const gr::block_sptr& block, const std::vector<sample_t
     for (std::size_t done = 0; done + piece <= samples.size(); done += piece) {
         std::copy_n(&samples[done], piece, static_cast<sample_t*>(input->write_pointer()));
         input->update_write_pointer(piece);
-        while ((available[0] = reader->items_available()) > 0) {
+        while ((available[0] = reader->items_available()) > history) {
             inputs[0] = reader->read_pointer();
             outputs[0] = output->write_pointer();
             const long before = allocations;
-            const int produced = block->general_work(available[0], available, inputs, outputs);
+            const int produced =
+                block->general_work(available[0] - history, available, inputs, outputs);
             counted += done > samples.size() / 4 ? allocations - before : 0;
             detail->produce_each(produced);
         }

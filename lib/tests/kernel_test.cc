@@ -8,6 +8,7 @@
 #include <cppunit/extensions/HelperMacros.h>
 
 #include <iostream>
+#include <numeric>
 
 using namespace gr::sparse_eq;
 using testing::random_values;
@@ -204,10 +205,10 @@ class kernel_test : public CppUnit::TestFixture
             auto sum = a;
             auto turned = b;
             kernels::multiply_spectra(a.data(), b.data(), sum.data(), 64, true);
-            kernels::rotate(a.data(), b[0], turned.data(), 43);
+            kernels::rotate(a.data(), b.data(), turned.data(), 43);
             for (int i = 0; i < 64; ++i) {
                 assert_near(a[i] + a[i] * b[i], sum[i], 1e-5);
-                assert_near(i < 43 ? a[i] * b[0] : b[i], turned[i], 1e-5);
+                assert_near(i < 43 ? a[i] * b[i / kernels::loop_block] : b[i], turned[i], 1e-5);
             }
         });
     }
@@ -230,15 +231,17 @@ class kernel_test : public CppUnit::TestFixture
                 gradient += soft[k] * std::conj(filtered[k + 5]);
                 energy += std::norm(filtered[k + 5]);
             }
-            const auto sums = kernels::measure_phase(filtered.data(), soft.data(), decisions.data(),
-                                                     constellation);
+            kernels::phase_sums sums{};
+            kernels::measure_phase(filtered.data(), soft.data(), decisions.data(), constellation, 1,
+                                   &sums, 1);
             assert_near({power, correlation.imag()}, {sums.power, sums.lead}, 1e-4);
             const kernels::tap tap{5, {}};
-            sample_t found;
-            assert_near(energy,
-                        kernels::correlate_errors(filtered.data(), &tap, 1, soft.data(), &found),
-                        1e-4);
-            assert_near(gradient, found, 1e-4);
+            std::array<sample_t, 8> found;
+            assert_near(
+                energy,
+                kernels::correlate_errors(filtered.data(), &tap, 1, soft.data(), found.data()),
+                1e-4);
+            assert_near(gradient, found[0], 1e-4);
         });
     }
 
@@ -270,6 +273,17 @@ class kernel_test : public CppUnit::TestFixture
             constexpr int length = 72;
             const auto values = random.noise<complex_t>(4 * length);
             const auto factors = random.noise<complex_t>(3);
+            assert_near(
+                std::inner_product(values.begin(), values.begin() + 37, values.begin() + 50,
+                                   complex_t(), std::plus<>(),
+                                   [](complex_t a, complex_t b) { return std::conj(a) * b; }),
+                rows::dot(values.data(), &values[50], 37), 1e-12);
+            auto scaled = values;
+            rows::add_scaled(scaled.data(), factors[0], &values[50], 37);
+            for (int i = 0; i < 40; ++i) {
+                assert_near(values[i] + (i < 37 ? factors[0] * values[50 + i] : 0), scaled[i],
+                            1e-12);
+            }
             const row_table table(4, length);
             for (int i = 0; i < 4 * length; ++i) {
                 table.view().row(i / length).set(i % length, values[i]);

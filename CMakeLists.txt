@@ -20,6 +20,7 @@ set(SPARSE_EQ_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefi
 
 include(GNUInstallDirs)
 include(cmake/dependencies.cmake)
+include(cmake/python_folder.cmake)
 
 add_compile_options(-Wall -Wextra)
 if(SPARSE_EQ_SANITIZE)
@@ -39,3 +40,5 @@ endif()
 if(SPARSE_EQ_BENCHMARKS)
     add_subdirectory(bench)
 endif()
+include(cmake/install.cmake)
+include(cmake/package.cmake)

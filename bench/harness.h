@@ -18,6 +18,7 @@ using namespace testing;
 void register_kernels();
 void register_flowgraphs();
 void register_designs();
+void register_latencies();
 
 template <typename Body>
 benchmark::internal::Benchmark* add(const std::string& name, Body body)

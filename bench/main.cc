@@ -7,5 +7,6 @@ int main(int argc, char** argv)
     gr::sparse_eq::bench::register_kernels();
     gr::sparse_eq::bench::register_flowgraphs();
     gr::sparse_eq::bench::register_designs();
+    gr::sparse_eq::bench::register_latencies();
     benchmark::RunSpecifiedBenchmarks();
 }

@@ -2,6 +2,7 @@
 #include "design/link_statistics.h"
 
 #include "support/numeric.h"
+#include "support/size_limits.h"
 
 #include <algorithm>
 
@@ -70,6 +71,15 @@ void link_statistics::set_white_noise(const channel_model& model)
 
 void link_statistics::correlate()
 {
+    double products = 0;
+    for (const auto& paths : d_paths_of_stream) {
+        products += std::pow(paths.size(), 2);
+    }
+    require(products <= limits::channel_products,
+            "the channel has too many nonzero taps: the squares of their counts for each stream "
+            "add up to "
+            "{:.3g}, and the limit is {:.3g}. Trim the taps that are only noise",
+            products, limits::channel_products);
     d_band = complex_array<2>({d_sps * n_rx(), 2 * d_bandwidth + 1});
     for (int i = 0; i < d_band.extent(0); ++i) {
         complex_t* const band = &d_band(i, d_bandwidth);

@@ -40,9 +40,6 @@ public:
     int available() const;
     void produce(sample_t* const* outputs, int count);
 
-    //! Samples from a symbol's start until it can come out.
-    int latency() const { return (d_filter.lookahead() + 1) * d_sps; }
-
 private:
     std::int64_t whole_symbols() const
     {

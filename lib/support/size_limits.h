@@ -21,6 +21,8 @@ constexpr int training_length = 65536;
 constexpr int frame_length = 1 << 24;
 //! Complex values in the largest table that one design may build: 1 GiB.
 constexpr std::int64_t table_entries = std::int64_t{1} << 26;
+//! Products of two channel taps in forming the statistics: some seconds of work.
+constexpr double channel_products = 4e9;
 //! Rows of a matrix that is factorized whole.
 constexpr int dense_order = 4096;
 } // namespace limits

@@ -23,3 +23,14 @@ file(MAKE_DIRECTORY ${staged})
 foreach(entry ${package_entries})
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${staged}/${entry} SYMBOLIC)
 endforeach()
+
+file(RELATIVE_PATH to_library ${python_folder_full}/gnuradio/sparse_eq ${CMAKE_INSTALL_FULL_LIBDIR})
+set_target_properties(_native PROPERTIES INSTALL_RPATH "$ORIGIN/${to_library}")
+install(TARGETS _native DESTINATION ${GR_PYTHON_DIR}/gnuradio/sparse_eq)
+install(DIRECTORY ./ DESTINATION ${GR_PYTHON_DIR}/gnuradio/sparse_eq
+        FILES_MATCHING PATTERN *.py PATTERN *.pyi PATTERN py.typed
+        PATTERN qa EXCLUDE PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
+
+if(SPARSE_EQ_TESTS)
+    add_subdirectory(qa)
+endif()

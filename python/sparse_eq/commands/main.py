@@ -13,6 +13,8 @@ from typing import Sequence
 from .._native import __version__
 from . import demo, design, equalize, receive, study, transmit
 
+SUBCOMMANDS = {"demo": demo, "equalize": equalize, "design": design, "study": study,
+               "receive": receive, "transmit": transmit}
 BAD_INPUT = 2
 INTERRUPTED = 130
 
@@ -23,9 +25,9 @@ def build_parser() -> argparse.ArgumentParser:
         description="Sparse equalizers for single-carrier links over multipath.")
     parser.add_argument("--version", action="version", version=f"sparse-eq {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in (demo, equalize, design, study, receive, transmit):
-        command = commands.add_parser(module.__name__.rpartition(".")[2], help=module.__doc__,
-                                      description=module.__doc__, allow_abbrev=False)
+    for name, module in SUBCOMMANDS.items():
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__,
+                                      allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser

@@ -30,6 +30,8 @@ from . import options
 from .equalize import NOTHING_FOUND
 from .tally import Tally
 
+PATIENCE = 5.0  # seconds without a sample
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_waveform(parser)
@@ -53,6 +55,7 @@ class _OverflowCounter(gr.sync_block):
         super().__init__("overflow_counter", [np.complex64], None)
         self.set_output_multiple(1024)
         self.rate = rate
+        self.samples = 0
         self.last: tuple[int, int, float] | None = None
         self.count: int | None = None
         """None for a radio that sends no time stamps."""
@@ -63,6 +66,7 @@ class _OverflowCounter(gr.sync_block):
             samples, seconds, fraction = (new - old for new, old in zip(stamp, self.last or stamp))
             self.count = (self.count or 0) + int(abs((seconds + fraction) * self.rate - samples) > 0.5)
             self.last = stamp
+        self.samples += len(inputs[0])
         return len(inputs[0])
 
 
@@ -75,6 +79,7 @@ class _Link:
         self.pattern = None if arguments.any_payload else Pattern(waveform.frame)
         self.most_frames = arguments.frames or float("inf")
         self.write, self.overflows, self.sample_rate = write, overflows, sample_rate
+        self.stalled = False
         self.latest: Frame | None = None
         self.bit_errors = self.partial = self.losses = 0
 
@@ -113,10 +118,16 @@ def _watch(flowgraph: Any, link: _Link, duration: float | None) -> None:
     end = time.monotonic() + (duration or float("inf"))
     terminal = sys.stderr.isatty()
 
+    heard, heard_at = 0, time.monotonic()
+
     def tick() -> bool:
+        nonlocal heard, heard_at
+        if link.overflows.samples > heard:
+            heard, heard_at = link.overflows.samples, time.monotonic()
+        link.stalled = time.monotonic() > heard_at + PATIENCE
         print(f"\r{link.status()}\x1b[K" if terminal else link.status(), end="" if terminal else "\n",
               file=sys.stderr, flush=True)
-        return time.monotonic() < end and link.tally.frames < link.most_frames
+        return time.monotonic() < end and link.tally.frames < link.most_frames and not link.stalled
 
     try:
         running.run(flowgraph, tick, min(0.25 if terminal else 1.0, duration or 1.0))
@@ -144,14 +155,13 @@ def _receive(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
     flowgraph.connect((radio, 0), link.overflows)
     for channel in range(channels):
         matched = filters.rational_resampler_ccf(plan.up, plan.down, plan.taps.tolist())
-        matched.declare_sample_delay(len(plan.taps) // 2 // plan.up)
         flowgraph.connect((radio, channel), matched, (block, channel))
     for stream in range(waveform.frame.n_tx):
         flowgraph.connect((block, stream), (sink, stream))
     _watch(flowgraph, link, arguments.duration)
     if sink.error:
         raise sink.error
-    return link.summary()
+    return {**link.summary(), "radio_stalled": link.stalled}
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -161,7 +171,9 @@ def run(arguments: argparse.Namespace) -> int:
         options.print_json(result)
     else:
         options.print_table([[name.replace("_", " "), options.listed(np.ravel(value), ".10g")]
-                             for name, value in result.items() if value is not None])
+                             for name, value in result.items() if value is not None and name != "radio_stalled"])
+    if result["radio_stalled"]:
+        raise OSError(f"the radio sent no samples for {PATIENCE:g} s: check its cable and --sample-rate")
     if not result["frames"]:
         print("sparse-eq: no frame found. Check --frequency, --gain, --antenna and --waveform; "
               "--max-carrier-offset widens the search.", file=sys.stderr)

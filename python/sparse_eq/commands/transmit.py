@@ -73,12 +73,13 @@ def _connect(flowgraph: Any, sink: Any, waveform: Waveform, plan: Resampling, fr
         flowgraph.connect(payload, (block, stream))
         symbols = (block, stream)
         if frames is not None:
-            # Silence after the last frame lets the pulse filter empty itself.
-            lengths = [frames * (frame.frame_length + arguments.gap), 2 * len(plan.taps) // plan.up]
-            ending = blocks.stream_mux(8, lengths)
-            flowgraph.connect(symbols, (ending, 0))
-            flowgraph.connect(blocks.null_source(8), (ending, 1))
-            flowgraph.connect(ending, symbols := blocks.head(8, sum(lengths)))
+            # The resampler neither fills nor empties its filter by itself, so silence has to.
+            silence = len(plan.taps) // plan.up + 1 if len(plan.taps) > plan.up else 0
+            lengths = [silence, frames * (frame.frame_length + arguments.gap), silence + 1]
+            padded = blocks.stream_mux(8, lengths)
+            for port, source in enumerate([blocks.null_source(8), symbols, blocks.null_source(8)]):
+                flowgraph.connect(source, (padded, port))
+            flowgraph.connect(padded, symbols := blocks.head(8, sum(lengths)))
         shaper = filters.rational_resampler_ccf(plan.up, plan.down, (scale * plan.taps).tolist())
         flowgraph.connect(symbols, shaper, (sink, stream))
     return block

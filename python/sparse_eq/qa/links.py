@@ -20,8 +20,10 @@ import reference
 QPSK = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / np.sqrt(2)
 QAM16 = (np.array([-3, -1, 1, 3])[:, None] + 1j * np.array([-3, -1, 1, 3])).ravel() / np.sqrt(10)
 SOURCE = Path(__file__).resolve().parents[3]
+BUILD = Path(os.environ.get("SPARSE_EQ_BUILD", SOURCE / "build"))
+COMMAND = BUILD / "apps" / "sparse-eq"
 FIXTURES = Path(__file__).resolve().parent / "fixtures"
-HANG_SECONDS = 300
+HANG_SECONDS = int(os.environ.get("SPARSE_EQ_HANG_SECONDS", 300))
 SETTLING = 8  # training symbols that hear echoes of an unknown past, when a link is joined midway
 
 
@@ -160,6 +162,15 @@ class Link:
         return [sparse_eq.receiver(self.frame, self.n_rx, self.sps, **options)]
 
 
+def write_waveform(folder, link, pulse="none"):
+    training = [[str(symbol) for symbol in stream] for stream in link.training]
+    path = folder / "link.yml"
+    path.write_text(f"version: 1\nsymbol_rate: 1000\npulse: {pulse}\nconstellation: qpsk\n"
+                    f"frame_length: {link.length}\nmax_delay_spread: {link.taps}\n"
+                    f"training:\n  - offset: 0\n    symbols: {training}\n")
+    return path
+
+
 @contextlib.contextmanager
 def captured_log():
     """What GNU Radio's logger and everything else write, as a list that is filled on leaving."""
@@ -176,6 +187,21 @@ def captured_log():
                 os.close(copy)
             file.seek(0)
             lines += file
+
+
+def without_network():
+    """The start of a command line. UHD and SoapySDR search the network, so they run without one."""
+    for words in (["unshare", "-n"], ["unshare", "-rn"]):
+        if subprocess.run([*words, "true"], capture_output=True, check=False).returncode == 0:
+            return words
+    raise unittest.SkipTest("this system does not let `unshare -n` take the network away")
+
+
+def replay_radio():
+    """The same, with the replay device of replay_radio.cc in reach."""
+    if not (BUILD / "soapy").is_dir():
+        raise unittest.SkipTest("libsoapysdr-dev is needed for the replay device")
+    return [*without_network(), "env", f"SOAPY_SDR_PLUGIN_PATH={BUILD / 'soapy'}"]
 
 
 class TestCase(gr_unittest.TestCase):

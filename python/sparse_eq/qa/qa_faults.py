@@ -170,10 +170,10 @@ class Faults(TestCase):
 
     @for_both_sizes
     def test_message_flood(self, ports):
-        block = sparse_eq.designer(200, n_rx=ports, n_tx=ports)
-        channels = [reference.random_channel(self.rng, ports, ports) for _ in range(2)]
+        block = sparse_eq.designer(300 // ports, n_rx=ports, n_tx=ports)
+        channels = [reference.random_channel(self.rng, ports, ports, 40) for _ in range(2)]
         older, newest = (sparse_eq.channel_to_pmt(channel, 0.001) for channel in channels)
-        expected = sparse_eq.design(channels[1], 0.001, 200)
+        expected = sparse_eq.design(channels[1], 0.001, 300 // ports)
         flowgraph = Flowgraph(np.ones((ports, 10)), [block], repeat=True, rate=1e4)
         store = flowgraph.messages(block, "design")
         flowgraph.top.start()
@@ -184,7 +184,7 @@ class Faults(TestCase):
             sparse_eq.design_from_pmt(store.get_message(store.num_messages() - 1)).mse, expected.mse))
         flowgraph.top.stop()
         flowgraph.top.wait()
-        self.assertLess(store.num_messages(), 5000)
+        self.assertLess(store.num_messages(), 500)
 
     @for_every_path
     def test_termination(self, ports, path):

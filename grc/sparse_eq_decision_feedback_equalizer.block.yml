@@ -1,0 +1,79 @@
+id: sparse_eq_decision_feedback_equalizer
+label: Sparse Decision Feedback Equalizer
+category: '[Sparse Equalizers]'
+flags: [python]
+
+parameters:
+-   id: constellation
+    label: Constellation
+    dtype: raw
+-   id: n_rx
+    label: Antennas
+    dtype: int
+    default: '1'
+-   id: n_tx
+    label: Streams
+    dtype: int
+    default: '1'
+-   id: sps
+    label: Samples/Symbol
+    dtype: int
+    default: '1'
+-   id: phase_bandwidth
+    label: Phase Loop Bandwidth
+    dtype: real
+    default: '0.005'
+    hide: part
+-   id: step_size
+    label: LMS Step
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if step_size else 'part' }
+-   id: design_file
+    label: Saved Design
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if design_file else 'part' }
+
+inputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ n_rx }
+-   domain: message
+    id: taps
+    optional: true
+
+outputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ n_tx }
+
+asserts:
+- ${ 1 <= n_rx <= 8 }
+- ${ 1 <= n_tx <= 8 }
+- ${ 1 <= sps <= 16 }
+- ${ 0 <= phase_bandwidth <= 0.02 }
+- ${ 0 <= step_size <= 1 }
+
+templates:
+    imports: from gnuradio import sparse_eq
+    make: |-
+        sparse_eq.decision_feedback_equalizer(${constellation}, ${n_rx}, ${n_tx}, ${sps}, ${phase_bandwidth}, ${step_size})
+        if ${design_file}:
+            self.${id}.set_taps(sparse_eq.load_design(${design_file}))
+    callbacks:
+    - set_phase_bandwidth(${phase_bandwidth})
+    - set_step_size(${step_size})
+
+documentation: |-
+    Runs the Designer's taps, and feeds back its decisions or known training. Output item k is symbol k: soft, unbiased, of unit power, and tagged with its noise_variance.
+
+    Constellation: a constellation object, at any scale.
+
+    Phase Loop Bandwidth: as a share of the symbol rate. 0 turns the loop off.
+
+    LMS Step: adapts the active taps between designs; try 0.01. 0 turns it off.
+
+    Saved Design: a file from sparse-eq design, for fixed taps with no estimator. Symbol 0 then starts at sample 0.
+
+file_format: 1

@@ -1,0 +1,46 @@
+id: sparse_eq_frame_format
+label: Frame Format
+category: '[Sparse Equalizers]'
+flags: [show_id, python]
+
+parameters:
+-   id: training
+    label: Training
+    dtype: raw
+    default: 'sparse_eq.make_training(256, 1)'
+-   id: frame_length
+    label: Frame Length
+    dtype: int
+    default: '2048'
+-   id: max_delay_spread
+    label: Max Delay Spread
+    dtype: int
+    default: '16'
+-   id: constellation
+    label: Constellation
+    dtype: raw
+    default: 'None'
+
+value: ${ sparse_eq.FrameFormat(training, frame_length, max_delay_spread, constellation) }
+
+asserts:
+- ${ frame_length >= 0 }
+- ${ 0 <= max_delay_spread <= 1000 }
+
+templates:
+    imports: from gnuradio import sparse_eq
+    var_make: |-
+        self.${id} = ${id} = sparse_eq.FrameFormat(${training}, ${frame_length}, ${max_delay_spread}, ${constellation})
+
+documentation: |-
+    What transmitter and receiver agree on. Give its ID to the framer, the estimator or the receiver.
+
+    Training: the preamble, as a list or one list for each stream. sparse_eq.make_training(length, streams) makes a good one, and sparse_eq.load_training(path) reads one. A list of sparse_eq.TrainingRun places several runs.
+
+    Frame Length: symbols, training included. The estimator also takes 0, for unknown.
+
+    Max Delay Spread: symbols from the earliest echo to the latest.
+
+    Constellation: the payload's, as a constellation object or a list of points. The receiver needs it.
+
+file_format: 1

@@ -1,0 +1,55 @@
+id: sparse_eq_framer
+label: Framer
+category: '[Sparse Equalizers]'
+flags: [python]
+
+parameters:
+-   id: frame
+    label: Frame Format
+    dtype: raw
+    default: 'frame'
+-   id: n_tx
+    label: Streams
+    dtype: int
+    default: '1'
+-   id: gap
+    label: Gap (Symbols)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if gap else 'part' }
+-   id: start_tag
+    label: Start Tag
+    dtype: string
+    default: ''
+    hide: ${ 'none' if start_tag else 'part' }
+
+inputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ n_tx }
+
+outputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ n_tx }
+
+asserts:
+- ${ 1 <= n_tx <= 8 }
+- ${ not hasattr(frame, "n_tx") or frame.n_tx == n_tx }
+- ${ gap >= 0 }
+
+templates:
+    imports: from gnuradio import sparse_eq
+    make: |-
+        sparse_eq.framer(${frame}, ${gap}, ${start_tag})
+
+documentation: |-
+    Lays payload symbols into frames, around the training. The training is sent at the level of the frame's constellation.
+
+    Streams: must match the training.
+
+    Gap: zeros after each frame.
+
+    Start Tag: if not empty, a tag of this key marks each frame. Its value is the frame's length plus the gap.
+
+file_format: 1

@@ -1,0 +1,24 @@
+id: sparse_eq_waveform
+label: Waveform
+category: '[Sparse Equalizers]'
+flags: [show_id, python]
+
+parameters:
+-   id: source
+    label: File or Name
+    dtype: file_open
+    default: 'qpsk'
+
+value: ${ sparse_eq.load_waveform(source) }
+
+templates:
+    imports: from gnuradio import sparse_eq
+    var_make: |-
+        self.${id} = ${id} = sparse_eq.load_waveform(${source})
+
+documentation: |-
+    Reads a waveform file, or one of qpsk, qpsk-2x2, 16qam, 16qam-2x2, stanag4285 and hfdl.
+
+    With the ID waveform, other blocks can use waveform.frame, waveform.frame.constellation, waveform.symbol_rate and waveform.rolloff.
+
+file_format: 1

@@ -145,9 +145,10 @@ void check_noise_is_definite(const link_statistics& link)
     if (!link.has_coloured_noise()) {
         return;
     }
-    band_cholesky noise(link.size(), link.bandwidth());
+    const int bandwidth = link.noise_bandwidth();
+    band_cholesky noise(link.size(), bandwidth);
     for (int j = 0; j < link.size(); ++j) {
-        for (int i = j; i < std::min(link.size(), j + link.bandwidth() + 1); ++i) {
+        for (int i = j; i < std::min(link.size(), j + bandwidth + 1); ++i) {
             noise.add(i, j, link.noise_entry(i, j));
         }
     }

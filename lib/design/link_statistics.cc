@@ -92,7 +92,7 @@ void link_statistics::correlate()
                 }
             }
         });
-        const int reach = has_coloured_noise() ? d_bandwidth : 0;
+        const int reach = noise_bandwidth();
         for (int distance = -reach; distance <= reach; ++distance) {
             band[distance] += noise_entry(i, i + distance);
         }
@@ -148,7 +148,7 @@ double link_statistics::noise_power(const complex_vector& weights) const
         }
         power += (has_coloured_noise() ? noise_entry(i, i).real() : d_white_noise[i % n_rx()]) *
                  std::norm(weights[i]);
-        const int end = has_coloured_noise() ? std::min(size(), i + d_bandwidth + 1) : 0;
+        const int end = std::min(size(), i + noise_bandwidth() + 1);
         for (int j = i + 1; j < end; ++j) {
             power += 2 * (std::conj(weights[i]) * noise_entry(i, j) * weights[j]).real();
         }

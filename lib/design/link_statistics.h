@@ -5,6 +5,8 @@
 
 #include <gnuradio/sparse_eq/design.h>
 
+#include <algorithm>
+
 namespace gr::sparse_eq
 {
 
@@ -31,6 +33,10 @@ public:
     int ages() const { return (d_num_taps + channel_length() - 2) / d_sps + 1; }
     //! Entries further than this from the diagonal are zero.
     int bandwidth() const { return d_bandwidth; }
+    int noise_bandwidth() const
+    {
+        return std::clamp(d_coloured.extent(2) * n_rx() - 1, 0, d_bandwidth);
+    }
     //! Of one antenna, with the estimate's error and the floor counted in.
     double white_noise(int antenna) const { return d_white_noise[antenna]; }
     //! White and coloured together.

@@ -3,6 +3,8 @@
 
 #include "design/checks.h"
 #include "design/design_task.h"
+#include "solve/active_set.h"
+#include "solve/gram_subset.h"
 
 namespace gr::sparse_eq
 {
@@ -33,25 +35,64 @@ double overshoot_db(const equalizer_design& carried, const channel_model& model,
     return worst;
 }
 
-} // namespace
+complex_vector rescaled(const equalizer_problem& problem, int stream, complex_vector weights)
+{
+    const complex_t scale = best_scale(problem, stream, weights);
+    for (int i = 0; i < problem.link().size(); ++i) {
+        weights[i] *= scale;
+    }
+    return weights;
+}
 
-equalizer_design carry_over(const equalizer_design& old, const channel_model& model)
+complex_vector refitted(const equalizer_problem& problem, int stream, complex_vector weights)
+{
+    // The cost grows with the cube of the tap count, and this must stay far below a design's.
+    constexpr int most_taps = 128;
+    if (count_nonzero(weights) > most_taps) {
+        return rescaled(problem, stream, std::move(weights));
+    }
+    std::vector<int> atoms;
+    for (int i = 0; i < problem.size(); ++i) {
+        if (weights[i] != 0.0) {
+            atoms.push_back(i);
+        }
+    }
+    const gram_subset gram(problem, std::move(atoms));
+    active_set fit(gram.part_of(problem.for_stream(stream)));
+    for (int i = 0; i < gram.size(); ++i) {
+        if (fit.can_add(i)) {
+            fit.apply({-1, i});
+        }
+    }
+    return gram.scatter(fit.weights());
+}
+
+template <typename Adjust>
+equalizer_design adjusted(const equalizer_design& old, const channel_model& model, Adjust adjust)
 {
     check_model(model);
     const link_statistics link(model, old.feedforward.extent(2), old.sps);
     const equalizer_problem problem(link, old.delay, old.feedback.extent(2));
-    std::vector<complex_vector> weights;
+    std::vector<complex_vector> weights(link.n_tx());
     for (int t = 0; t < link.n_tx(); ++t) {
-        complex_vector& stream = weights.emplace_back(problem.weights_of(old, t));
-        const complex_t scale = best_scale(problem, t, stream);
-        for (int i = 0; i < link.size(); ++i) {
-            stream[i] *= scale;
-        }
+        weights[t] = adjust(problem, t, problem.weights_of(old, t));
     }
-    equalizer_design carried = problem.to_design(weights);
-    carried.loss_db = old.loss_db;
-    carried.target_met = old.target_met;
-    return carried;
+    equalizer_design result = problem.to_design(weights);
+    result.loss_db = old.loss_db;
+    result.target_met = old.target_met;
+    return result;
+}
+
+} // namespace
+
+equalizer_design carry_over(const equalizer_design& old, const channel_model& model)
+{
+    return adjusted(old, model, rescaled);
+}
+
+equalizer_design refit(const equalizer_design& old, const channel_model& model)
+{
+    return adjusted(old, model, refitted);
 }
 
 std::optional<equalizer_design> run(const design_request& request)

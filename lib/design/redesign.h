@@ -10,6 +10,9 @@ namespace gr::sparse_eq
 //! scaled to suit it, and MSE and gain are measured anew. The loss stays that of the old design.
 equalizer_design carry_over(const equalizer_design& old, const channel_model& model);
 
+//! The same, but with the best weights at the old taps' places.
+equalizer_design refit(const equalizer_design& old, const channel_model& model);
+
 struct design_request {
     channel_model model;
     design_options options;

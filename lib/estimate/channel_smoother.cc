@@ -68,7 +68,7 @@ std::optional<channel_model> channel_smoother::take(const channel_model& forecas
     for (const auto& other : d_records) {
         const double share = 1 - std::pow((middle(*other) - centre) / own.reach, 2);
         if (share > 0 && (other->start < own.start || other->start >= reached_until)) {
-            gram += share * other->gram;
+            rows::add_scaled(gram.data(), share, other->gram.data(), static_cast<int>(gram.size()));
             cross += share * other->cross;
             weight += share * other->count;
             squared_weight += share * share * other->count;

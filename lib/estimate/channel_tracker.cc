@@ -13,6 +13,7 @@ constexpr double memory_ratio = 2.5;
 constexpr int longest_interval = 512;
 //! Symbols over which prediction errors are averaged.
 constexpr double judging_span = 300;
+constexpr double near_tie = 1.005;
 
 using column = Eigen::Map<const Eigen::VectorXcd>;
 
@@ -127,7 +128,7 @@ channel_tracker::~channel_tracker() = default;
 
 int channel_tracker::interval() const
 {
-    const double span = std::min(d_best_memory->length(), d_seen) / 8;
+    const double span = std::min(d_best_memory->length() / 3.5, d_seen / 6);
     return std::clamp(static_cast<int>(span) / 16 * 16, 16, longest_interval);
 }
 
@@ -168,8 +169,9 @@ void channel_tracker::choose_best(const update_record& record)
     for (fading_memory& memory : d_memories) {
         for (channel_forecast& forecast : memory.forecasts()) {
             forecast.error += share * (record.error_of(forecast.taps) - forecast.error);
-            if (const double score = forecast.error.dot(weights); score <= least) {
-                least = score;
+            // A longer memory is cheaper to run, so it wins a near tie.
+            if (const double score = forecast.error.dot(weights); score <= least * near_tie) {
+                least = std::min(least, score);
                 d_best_memory = &memory;
                 d_best = &forecast;
             }

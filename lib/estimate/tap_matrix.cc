@@ -84,7 +84,16 @@ void channel_forecast::shrink(const matrix& fit, double smoothing, const Eigen::
 Eigen::VectorXd update_record::error_of(const matrix& taps) const
 {
     constexpr double noise_floor = 1e-6;
-    const Eigen::VectorXd error = energy + column_products(taps, gram * taps - 2 * cross).real();
+    Eigen::VectorXd error = energy;
+    const auto size = static_cast<int>(taps.rows());
+    for (Eigen::Index lane = 0; lane < taps.cols(); ++lane) {
+        for (int row = 0; row < size; ++row) {
+            if (const complex_t tap = taps(row, lane); tap != 0.0) {
+                const complex_t explained = rows::dot(&gram(0, row), &taps(0, lane), size);
+                error[lane] += (std::conj(tap) * (explained - 2.0 * cross(row, lane))).real();
+            }
+        }
+    }
     return error.cwiseMax(noise_floor * energy) / count;
 }
 

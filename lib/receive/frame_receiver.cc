@@ -16,7 +16,7 @@ design_options design_options_for(const frame_layout& layout, int window,
     design_options options;
     options.sps = given.sps;
     options.num_taps =
-        given.num_taps.value_or(std::min(std::max(64, 4 * window) * given.sps, limits::num_taps));
+        given.num_taps.value_or(std::min(std::max(64, 3 * window) * given.sps, limits::num_taps));
     options.feedback_span = window;
     options.max_loss_db = {given.max_loss_db};
     options.max_taps = given.max_taps;
@@ -188,7 +188,8 @@ bool frame_receiver::equalize_chunk()
     d_chunk.record = d_link->last_record();
     d_chunk.new_tracker = std::exchange(d_fresh_tracker, window_moved);
     d_has_taps = window_moved ? d_schedule.restart(d_link->model())
-                              : d_schedule.follow(d_link->model(), count);
+                              : d_schedule.follow(d_link->model(), count,
+                                                  d_second_pass && d_second_pass->is_redoing());
     d_index += count;
     if (d_index == d_layout.frame_length) {
         d_state = state::closing;

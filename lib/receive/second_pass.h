@@ -19,6 +19,7 @@ public:
     //! Only while pop() has nothing.
     void push(received_chunk chunk);
     std::optional<received_chunk> pop();
+    bool is_redoing() const { return d_redid_last; }
     //! The oldest chunk held, or null.
     const received_chunk* front() const { return d_held.empty() ? nullptr : &d_held.front(); }
 

@@ -12,6 +12,9 @@ namespace
 {
 
 constexpr double tolerated_growth = 1.02;
+constexpr double rough_growth = 1.2;
+//! The best places for taps move slowly, so small growth waits this many updates for a new choice.
+constexpr std::int64_t least_chunks = 4;
 constexpr std::int64_t longest_use = 8192;
 
 double total_mse(const equalizer_design& taps)
@@ -56,7 +59,7 @@ bool tap_schedule::restart(const channel_model& model)
     return true;
 }
 
-bool tap_schedule::follow(const channel_model& model, int symbols)
+bool tap_schedule::follow(const channel_model& model, int symbols, bool rough)
 {
     if (!is_audible(model.channel)) {
         return false;
@@ -66,12 +69,15 @@ bool tap_schedule::follow(const channel_model& model, int symbols)
     if (auto finished = d_worker ? d_worker->take() : std::nullopt) {
         adopt(*std::move(finished));
     }
-    d_taps = carry_over(d_taps, model);
+    d_taps = refit(d_taps, model);
 
     // A young estimate improves quickly, so its taps are soon worth making again.
     const bool old = d_since_design >= std::min(d_since_restart / 3, longest_use);
     const double growth = total_mse(d_taps) / d_designed_mse;
-    if (!(d_outdated || old || growth > tolerated_growth || growth < 0.9)) {
+    if (!(d_outdated || old ||
+          growth > (rough || d_since_design < least_chunks * symbols ? rough_growth
+                                                                     : tolerated_growth) ||
+          growth < 1 / rough_growth)) {
         return true;
     }
     d_outdated = false;

@@ -6,8 +6,7 @@
 namespace gr::sparse_eq
 {
 
-//! Keeps taps in step with a tracked channel: carried over while that costs little, else
-//! redesigned.
+//! Keeps taps in step with a tracked channel: new weights at every update, new places now and then.
 class tap_schedule
 {
 public:
@@ -18,8 +17,9 @@ public:
 
     //! Forgets the old taps, and waits for new ones. Returns false if the channel is all zero.
     bool restart(const channel_model& model);
-    //! After so many more symbols. Returns false if the channel is all zero.
-    bool follow(const channel_model& model, int symbols);
+    //! After so many more symbols. Taps that only have to get decisions right may be `rough`.
+    //! Returns false if the channel is all zero.
+    bool follow(const channel_model& model, int symbols, bool rough = false);
 
     const equalizer_design& taps() const { return d_taps; }
 

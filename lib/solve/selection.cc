@@ -2,6 +2,7 @@
 #include "solve/selection.h"
 
 #include "solve/active_set.h"
+#include "solve/gram_subset.h"
 
 namespace gr::sparse_eq
 {
@@ -95,34 +96,6 @@ complex_vector select_among_all(const wiener_problem& problem, const selection_g
     return set.error() > error_limit ? set.weights() : prune(set, error_limit);
 }
 
-//! Some atoms of a larger problem.
-class gram_subset : public gram_matrix
-{
-public:
-    gram_subset(const gram_matrix& whole, std::vector<int> atoms)
-        : d_whole(whole), d_atoms(std::move(atoms)), d_row(1, whole.size())
-    {
-    }
-
-    const std::vector<int>& atoms() const { return d_atoms; }
-    int size() const override { return static_cast<int>(d_atoms.size()); }
-    double diagonal(int index) const override { return d_whole.diagonal(d_atoms[index]); }
-
-    void write_row(int index, rows::view row) const override
-    {
-        d_whole.write_row(d_atoms[index], d_row.view());
-        for (int i = 0; i < size(); ++i) {
-            row.set(i, d_row.view().get(d_atoms[i]));
-            d_row.view().set(d_atoms[i], 0);
-        }
-    }
-
-private:
-    const gram_matrix& d_whole;
-    std::vector<int> d_atoms;
-    row_table d_row;
-};
-
 //! All atoms but the weakest of the dense filter, whose powers add up to no more than this.
 std::vector<int> screen(const gram_matrix& gram, const complex_vector& dense, double spare_power)
 {
@@ -153,16 +126,7 @@ complex_vector select_atoms(const wiener_problem& problem, const complex_vector&
     }
     const double excess = goal.least_error * (std::min(goal.allowance, 1.06) - 1);
     const gram_subset gram(problem.gram, screen(problem.gram, dense, screened_share * excess));
-    wiener_problem part{gram, {}, problem.power};
-    for (const int atom : gram.atoms()) {
-        part.cross.push_back(problem.cross[atom]);
-    }
-    const complex_vector chosen = select_among_all(part, goal);
-    complex_vector weights(dense.size());
-    for (int i = 0; i < gram.size(); ++i) {
-        weights[gram.atoms()[i]] = chosen[i];
-    }
-    return weights;
+    return gram.scatter(select_among_all(gram.part_of(problem), goal));
 }
 
 } // namespace gr::sparse_eq

@@ -35,7 +35,7 @@ def run_chain(inputs: ComplexArray, chain: Sequence[Any], tags: Sequence[Any] = 
     for block in chain:
         for port, end in enumerate(ends):
             flowgraph.connect(end, (block, port))
-        ends = [(block, port) for port in range(block.output_signature().max_streams())]
+        ends = [(block, port) for port in range(block.output_signature().min_streams())]
     sinks = [blocks.vector_sink_c() for _ in ends]
     for end, sink in zip(ends, sinks):
         flowgraph.connect(end, sink)

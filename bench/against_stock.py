@@ -51,12 +51,14 @@ class Condition:
 
     @property
     def trainings(self) -> list[int]:
-        return [self.shortest_training << doubling for doubling in range(8 if self.spread < 100 else 6)]
+        return [
+            self.shortest_training << doubling for doubling in range(8 if self.spread < 100 else 6)]
 
     def channel(self, rng: np.random.Generator, snr_db: float) -> Any:
         noise, seed = 10 ** (-snr_db / 10), int(rng.integers(2 ** 31))
         if not self.echo_ms:
-            taps = sparse_eq.channel_profile("brazil-b", seed=seed) if self.spread > 100 else uniform_profile(rng, 1, 9)
+            taps = sparse_eq.channel_profile(
+                "brazil-b", seed=seed) if self.spread > 100 else uniform_profile(rng, 1, 9)
             return sparse_eq.mimo_channel(taps, noise, 1, seed)
         paths = np.zeros(11)
         paths[[0, round(self.echo_ms * 4.8)]] = 0.5 ** 0.5  # 2400 Bd, to the nearest sample
@@ -64,9 +66,9 @@ class Condition:
                                       pulse=raised_cosine(np.arange(-8, 9) / 2, 0.35))
 
 
-HF_TAPS = [(16, 6, 20), (28, 6, 32)]
+HF_TAPS = [(16, 6, 14), (16, 6, 20), (28, 6, 26)]
 CONDITIONS = [Condition("paper's channel", 8, [(12, 8, 11), (24, 8, 23)]),
-              Condition("Brazil B", 148, [(24, 110, 29), (80, 142, 85)], 320),
+              Condition("Brazil B", 148, [(24, 110, 4), (80, 142, 4)], 320),
               Condition("F.1487 quiet", 6, HF_TAPS, 32, 0.5, 0.1),
               Condition("F.1487 moderate", 6, HF_TAPS, 32, 1, 0.5),
               Condition("F.1487 disturbed", 6, HF_TAPS, 32, 2, 1)]
@@ -79,7 +81,8 @@ def ours(condition: Condition, frame: Any, samples: ComplexArray, count: int) ->
     for tag in tags:
         if str(tag.key) == "sparse_eq_frame":
             start = pmt.to_long(pmt.dict_ref(tag.value, pmt.intern("sample"), pmt.PMT_NIL))
-            frames[round((start / condition.sps - LEAD) / frame.frame_length)] = soft[tag.offset:tag.offset + frame.frame_length]
+            frames[round((start / condition.sps - LEAD)
+                         / frame.frame_length)] = soft[tag.offset:tag.offset + frame.frame_length]
     return frames
 
 
@@ -89,64 +92,87 @@ def stock(condition: Condition, frame: Any, samples: ComplexArray, count: int, n
     points = constellation_object(POINTS)
     algorithm = (digital.adaptive_algorithm_nlms(points, step) if normalized
                  else digital.adaptive_algorithm_lms(points, step / (forward + backward)))
-    block = digital.decision_feedback_equalizer(forward, backward, condition.sps, algorithm.base(), True,
-                                                frame.training[0].symbols[0].tolist(), "start")
+    block = digital.decision_feedback_equalizer(forward, backward, condition.sps, algorithm.base(),
+                                                True, frame.training[0].symbols[0].tolist(),
+                                                "start")
     first = LEAD * condition.sps + lag
-    tags = [gr.tag_utils.python_to_tag((first + i * frame.frame_length * condition.sps, pmt.intern("start"), pmt.PMT_T, pmt.PMT_NIL))
-            for i in range(count)]
+    tags = [
+        gr.tag_utils.python_to_tag((first + i * frame.frame_length * condition.sps,
+                                    pmt.intern("start"), pmt.PMT_T, pmt.PMT_NIL))
+        for i in range(count)]
     soft = run_chain(samples, [block], tags)[0, first // condition.sps:]
     return np.clip(np.nan_to_num(soft[:count * frame.frame_length]), -9, 9).reshape(count, -1)
 
 
-def trial(condition: Condition, snr_db: float, training: int, payload: int, count: int, draw: int) -> RealArray:
+def trial(condition: Condition, snr_db: float, training: int, payload: int, count: int,
+          draw: int) -> RealArray:
     """Error rate and output SNR of the payload: ours, then each setting of LMS and of NLMS."""
     rng = np.random.default_rng(draw)
-    frame = sparse_eq.FrameFormat(sparse_eq.make_training(training), training + payload, condition.spread, POINTS)
+    frame = sparse_eq.FrameFormat(sparse_eq.make_training(training), training + payload,
+                                  condition.spread, POINTS)
     channel = condition.channel(rng, snr_db)
     sent = rng.choice(POINTS, (count, frame.frame_length))
     sent[:, :training] = frame.training[0].symbols
     samples = run_chain(np.pad(sent.ravel(), (LEAD, 400))[None], [channel])
     outputs = [ours(condition, frame, samples, count)] + [
-        stock(condition, frame, samples, count, *setting) for setting in itertools.product([False, True], condition.stock_taps, NLMS_STEPS)]
+        stock(condition, frame, samples, count, *setting)
+        for setting in itertools.product([False, True], condition.stock_taps, NLMS_STEPS)]
     scores = []
     for soft in np.array(outputs)[:, :, training:]:
         wanted = sent[:, training:]
         gain = np.vdot(soft, wanted) / (np.vdot(soft, soft).real + 1e-30)
-        scores.append([np.mean(POINTS[nearest_index(soft, POINTS)] != wanted), -10 * np.log10(np.mean(abs(gain * soft - wanted) ** 2))])
+        scores.append([
+            np.mean(POINTS[nearest_index(soft, POINTS)] != wanted),
+            -10 * np.log10(np.mean(abs(gain * soft - wanted) ** 2))])
     return np.array(scores)
 
 
-def sweep(pool: ProcessPoolExecutor, condition: Condition, points: list[tuple[float, int, int, int]], score: int) -> Summary:
+def sweep(pool: ProcessPoolExecutor, condition: Condition,
+          points: list[tuple[float, int, int, int]], score: int) -> Summary:
     chosen = []
     for point in points:
-        trials = np.array([job.result()[:, score] for job in [pool.submit(trial, condition, *point, draw) for draw in range(DRAWS)]])
+        trials = np.array([
+            job.result()[:, score]
+            for job in [pool.submit(trial, condition, *point, draw) for draw in range(DRAWS)]])
         groups = [trials[:, :1], *np.split(trials[:, 1:], 2, axis=1)]
-        chosen.append([group[:, (np.argmax if score else np.argmin)(group.mean(axis=0))] for group in groups])
+        chosen.append([
+            group[:, (np.argmax if score else np.argmin)(group.mean(axis=0))] for group in groups])
     return summarize(np.transpose(chosen, (2, 1, 0)))
 
 
 def main(path: Path) -> None:
     series = [(name, "") for name in NAMES]
-    rows: list[list[object]] = [["channel", "error rate at 14 dB, ours", "best stock", "points behind", "best stock output SNR, dB",
-                                 "from training of", "ours matches it from"]]
-    with ProcessPoolExecutor() as pool, picture(path, f"QPSK, {DRAWS} channels a point, 95% intervals", (14, 6)) as figure:
+    rows: list[list[object]] = [[
+        "channel", "error rate at 14 dB, ours", "best stock", "points behind",
+        "best stock output SNR, dB", "from training of", "ours matches it from"]]
+    with ProcessPoolExecutor() as pool, picture(
+            path, f"QPSK, {DRAWS} channels a point, 95% intervals", (14, 6)) as figure:
         for condition, (top, bottom) in zip(CONDITIONS, figure.subplots(2, len(CONDITIONS)).T):
             training = 4 * condition.shortest_training if condition.spread > 100 else 256
             errors = sweep(pool, condition, [(snr, training, 2000, 3) for snr in SNRS], 0)
-            quality = sweep(pool, condition, [(TRAINING_SNR, length, 500, 1) for length in condition.trainings], 1)
-            plot_curves(top, Axes("", "input SNR, dB", "symbol error rate", SNRS, series, True), errors)
-            plot_curves(bottom, Axes("", "training symbols", f"output SNR at {TRAINING_SNR} dB", condition.trainings, series), quality)
+            quality = sweep(pool, condition, [(TRAINING_SNR, length, 500, 1)
+                                              for length in condition.trainings], 1)
+            plot_curves(top, Axes("", "input SNR, dB", "symbol error rate", SNRS, series, True),
+                        errors)
+            plot_curves(
+                bottom,
+                Axes("", "training symbols", f"output SNR at {TRAINING_SNR} dB",
+                     condition.trainings, series), quality)
             top.set(title=condition.name, ylim=(1e-5, 1))
             bottom.set_xscale("log")
             bottom.set_xticks(condition.trainings[::2], condition.trainings[::2])
             bottom.minorticks_off()
 
             best = quality.mean[1:].max(axis=0)
-            behind = np.sum(errors.mean[0] > errors.mean[1:].min(axis=0)) + np.sum(quality.mean[0] < best)
-            enough = [length for length, snr in zip(condition.trainings, quality.mean[0]) if snr >= best.max()]
-            rows.append([condition.name, f"{errors.mean[0, 2]:.1e}", f"{errors.mean[1:, 2].min():.1e}",
-                         f"{behind} of {len(SNRS) + len(best)}", f"{best.max():.1f}", condition.trainings[best.argmax()],
-                         enough[0] if enough else "never"])
+            behind = np.sum(errors.mean[0] > errors.mean[1:].min(axis=0)) + np.sum(
+                quality.mean[0] < best)
+            enough = [
+                length for length, snr in zip(condition.trainings, quality.mean[0])
+                if snr >= best.max()]
+            rows.append([
+                condition.name, f"{errors.mean[0, 2]:.1e}", f"{errors.mean[1:, 2].min():.1e}",
+                f"{behind} of {len(SNRS) + len(best)}", f"{best.max():.1f}",
+                condition.trainings[best.argmax()], enough[0] if enough else "never"])
         figure.axes[0].legend()
     print_markdown(rows)
 

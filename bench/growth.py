@@ -35,8 +35,8 @@ def design_cost(span: int, feedback_span: int) -> tuple[float, float]:
 def recording_cost(command: Path, frames: int) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         link = ["-w", "qpsk", "--sample-rate", "1M"]
-        subprocess.run([command, "transmit", *link, "--frames", str(frames), "-o", "a.cf32"], cwd=folder,
-                       check=True, capture_output=True)
+        subprocess.run([command, "transmit", *link, "--frames",
+                        str(frames), "-o", "a.cf32"], cwd=folder, check=True, capture_output=True)
         with subprocess.Popen([command, "equalize", "a.cf32", *link, "-o", "a.npy"], cwd=folder,
                               stdout=subprocess.DEVNULL) as process:
             _, status, usage = os.wait4(process.pid, 0)

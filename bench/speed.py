@@ -28,14 +28,17 @@ class Results:
             if run["run_type"] == "iteration":
                 work, who = run["name"].split("/")[:2]
                 run["rate"] = run.get("items_per_second") or 1 / run.get("median_seconds", 1)
-                self.runs[work, who] = max(run, self.runs.get((work, who), run), key=lambda each: each["rate"])
-        self.targets = sorted((who for work, who in self.runs if work == "peak"), key=lambda who: -self.rate("peak", who))
+                self.runs[work, who] = max(run, self.runs.get((work, who), run),
+                                           key=lambda each: float(each["rate"]))
+        self.targets = sorted((who for work, who in self.runs if work == "peak"),
+                              key=lambda who: -self.rate("peak", who))
 
     def rate(self, work: str, who: str) -> float:
         return float(self.runs[work, who]["rate"])
 
     def densities(self, span: int) -> list[int]:
-        return sorted({int(work.split()[0]) for work, _ in self.runs if work.endswith(f" of {span}")})
+        return sorted({
+            int(work.split()[0]) for work, _ in self.runs if work.endswith(f" of {span}")})
 
 
 def ratio_rows(results: Results) -> Iterator[list[str]]:
@@ -43,11 +46,13 @@ def ratio_rows(results: Results) -> Iterator[list[str]]:
         return [label, target, *(style.format(value) for value in values)]
 
     def against(label: str, target: str, work: str, peer_work: str, peer: str) -> list[str]:
-        return row(f"{label}, against {peer}", target,
-                   [results.rate(work, who) / results.rate(peer_work, peer) for who in results.targets])
+        return row(f"{label}, against {peer}", target, [
+            results.rate(work, who) / results.rate(peer_work, peer) for who in results.targets])
 
     def share(label: str, target: str, work: str, factor: float, other: str) -> list[str]:
-        return row(label, target, [factor * results.rate(work, who) / results.rate(other, who) for who in results.targets], "{:.0%}")
+        return row(label, target, [
+            factor * results.rate(work, who) / results.rate(other, who)
+            for who in results.targets], "{:.0%}")
 
     for span, target in [(80, "12x"), (512, "50x")]:
         for peer, aim in [(FIR, target), (FFT, "2x"), ("liquid firfilt", "")]:
@@ -62,11 +67,13 @@ def ratio_rows(results: Results) -> Iterator[list[str]]:
     yield against("adapting DFE kernel, 80 + 8", "", "LMS kernel", "LMS kernel", "liquid eqlms")
     for peer, target in [("stock adapting", "100x"), ("stock frozen", "6x")]:
         yield against("DFE block, 80 + 8", target, "DFE block", "DFE block", peer)
-    yield against("adapting DFE block, 80 + 8", "30x", "adapting DFE block", "DFE block", "stock adapting")
+    yield against("adapting DFE block, 80 + 8", "30x", "adapting DFE block", "DFE block",
+                  "stock adapting")
     for peer, target in [(FFT, "1.2x"), ("stock adapting", ""), ("stock frozen", "")]:
         yield against("linear block, 32 of 80", target, "linear block", "linear block", peer)
     yield against("whole chain", "20x", "chain", "chain", "corr_est and stock DFE")
-    for work, target in [("design 2x2", "1x"), ("design Brazil B 512", "5x"), ("design Brazil B 2048", "50x")]:
+    for work, target in [("design 2x2", "1x"), ("design Brazil B 512", "5x"),
+                         ("design Brazil B 2048", "50x")]:
         yield against(f"{work}, delay given", target, work, work, DENSE)
         yield against(f"{work}, delay searched", target, f"{work}, delay searched", work, DENSE)
 
@@ -77,10 +84,13 @@ def draw(results: Results, path: Path) -> None:
         for panel, span in zip(panels, SPANS[1:]):
             counts = results.densities(span)
             for who in results.targets:
-                panel.loglog(counts, [results.rate(f"{count} of {span}", who) / 1e6 for count in counts], ".-",
+                panel.loglog(counts, [
+                    results.rate(f"{count} of {span}", who) / 1e6 for count in counts], ".-",
                              label=f"sparse_eq, {who.replace('AVX3', 'AVX-512')}")
             for colour, peer in enumerate([FFT, FIR, "liquid firfilt"], 2):
-                panel.axhline(results.rate(f"span {span}", peer) / 1e6, color=f"C{colour}", linestyle="--", label=peer)
+                panel.axhline(
+                    results.rate(f"span {span}", peer) / 1e6, color=f"C{colour}", linestyle="--",
+                    label=peer)
             panel.set(title=f"span of {span}", xlabel="active taps")
             for axis in (panel.xaxis, panel.yaxis):
                 axis.set_major_formatter("{x:g}")
@@ -92,26 +102,32 @@ def draw(results: Results, path: Path) -> None:
 def main(build: Path) -> None:
     raw = build / "bench" / "results.json"
     print("Running the benchmarks, for about ten minutes. Keep the machine idle.", flush=True)
-    subprocess.run([build / "bench" / "sparse_eq_bench", f"--benchmark_out={raw}", "--benchmark_min_time=0.08",
-                    "--benchmark_repetitions=5", "--benchmark_enable_random_interleaving=true"],
+    subprocess.run([
+        build / "bench" / "sparse_eq_bench", f"--benchmark_out={raw}", "--benchmark_min_time=0.08",
+        "--benchmark_repetitions=5", "--benchmark_enable_random_interleaving=true"],
                    stdout=subprocess.DEVNULL, check=True)
     results = Results(raw)
     best = results.targets[0]
     names = [who.replace("AVX3", "AVX-512") for who in results.targets]
     print_markdown([["work", "target", *names], *ratio_rows(results)])
-    print_markdown([["million symbols a second, each stream", *names]] + [
-        [work, *(f"{results.rate(work, who) / 1e6:.3g}" for who in results.targets)]
-        for work in ["32 of 80", "DFE kernel", "linear block", "DFE block", "adapting DFE block", "chain",
-                     "chain 2x2", "receiver", "receiver 2x2"]])
+    print_markdown([["million symbols a second, each stream", *names]]
+                   + [[work, *(f"{results.rate(work, who) / 1e6:.3g}" for who in results.targets)]
+                      for work in [
+                          "32 of 80", "DFE kernel", "linear block", "DFE block",
+                          "adapting DFE block", "chain", "chain 2x2", "receiver", "receiver 2x2"]])
     print_markdown([["work", "active taps", "median, ms", "slowest, ms"]] + sorted(
-        [work, f"{run['active_taps']:.0f}", f"{run['median_seconds'] * 1e3:.3g}", f"{run['slowest_seconds'] * 1e3:.3g}"]
+        [
+            work, f"{run['active_taps']:.0f}", f"{run['median_seconds'] * 1e3:.3g}",
+            f"{run['slowest_seconds'] * 1e3:.3g}"]
         for (work, who), run in results.runs.items() if work.startswith("design") and who == best))
     print_markdown([["stage", "most samples held"]] + [
         [stage, f"{held:.0f}"] for stage, held in results.runs["latency", "samples"].items()
         if stage.startswith(("equalizer", "estimator", "receiver"))])
     print_markdown([["ten times the", "time", "memory"], *growth.rows(build)])
     draw(results, plot := build / "bench" / "throughput.png")
-    print(f"Peak: {results.rate('peak', best) / 1e9:.0f} billion multiply-adds a second. Wrote {plot}")
+    print(
+        f"Peak: {results.rate('peak', best) / 1e9:.0f} billion multiply-adds a second. Wrote {plot}"
+    )
 
 
 if __name__ == "__main__":

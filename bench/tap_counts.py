@@ -31,19 +31,23 @@ def named_channels() -> Iterator[tuple[str, Any]]:
 
 
 def methods() -> Rows:
-    yield ["channel", "span", "dense", "significant taps", "paper", "auto", "auto / backward greedy"]
+    yield [
+        "channel", "span", "dense", "significant taps", "paper", "auto", "auto / backward greedy"]
     for name, channel in named_channels():
         length = channel.shape[2]
         num_taps = 256 if len(channel) > 1 else 3 * length
         for feedback_span in (0, length - 1):
             auto = sparse_eq.design(channel, NOISE, num_taps, feedback_span)
-            others = [sparse_eq.design(channel, NOISE, num_taps, feedback_span, loss, delay=auto.delay, method=method)
-                      for method, loss in [("auto", 0), ("significant_taps", 0.25), ("paper", 0.25)]]
+            others = [
+                sparse_eq.design(channel, NOISE, num_taps, feedback_span, loss, delay=auto.delay,
+                                 method=method)
+                for method, loss in [("auto", 0), ("significant_taps", 0.25), ("paper", 0.25)]]
             problem = reference.Problem.of(auto, channel, NOISE)
             greedy = sum(problem.backward_greedy_taps(t, 0.25) for t in range(len(channel)))
-            yield [name, f"{num_taps} + {feedback_span}",
-                   *(f"{each.active_taps.mean():.0f} ({each.loss_db.max():.2f})" for each in [*others, auto]),
-                   f"{auto.active_taps.sum() / greedy:.3f}"]
+            yield [
+                name, f"{num_taps} + {feedback_span}",
+                *(f"{each.active_taps.mean():.0f} ({each.loss_db.max():.2f})"
+                  for each in [*others, auto]), f"{auto.active_taps.sum() / greedy:.3f}"]
 
 
 def against_backward_greedy(rng: np.random.Generator) -> Rows:
@@ -55,10 +59,14 @@ def against_backward_greedy(rng: np.random.Generator) -> Rows:
                 channel = uniform_profile(rng, ports, 9)
                 auto = sparse_eq.design(channel, 10 ** (-snr_db / 10), 80, feedback_span)
                 problem = reference.Problem.of(auto, channel, 10 ** (-snr_db / 10))
-                counts.append([auto.active_taps.mean(), np.mean([problem.backward_greedy_taps(t, 0.25) for t in range(ports)])])
+                counts.append([
+                    auto.active_taps.mean(),
+                    np.mean([problem.backward_greedy_taps(t, 0.25) for t in range(ports)])])
             ours, theirs = np.transpose(counts)
-            yield [f"{ports}x{ports} {'DFE' if feedback_span else 'linear'}", snr_db, f"{ours.mean():.1f}", f"{theirs.mean():.1f}",
-                   f"{ours.sum() / theirs.sum():.3f}", f"{max(ours / theirs):.3f}"]
+            yield [
+                f"{ports}x{ports} {'DFE' if feedback_span else 'linear'}", snr_db,
+                f"{ours.mean():.1f}", f"{theirs.mean():.1f}", f"{ours.sum() / theirs.sum():.3f}",
+                f"{max(ours / theirs):.3f}"]
 
 
 def against_exhaustive(rng: np.random.Generator) -> Rows:
@@ -68,27 +76,39 @@ def against_exhaustive(rng: np.random.Generator) -> Rows:
         for _ in range(100):
             channel = uniform_profile(rng, 1, 5)
             auto = sparse_eq.design(channel, NOISE, num_taps, feedback_span)
-            counts.append([auto.active_taps[0], reference.Problem.of(auto, channel, NOISE).fewest_taps(0, 0.25, auto.active_taps[0])])
+            counts.append([
+                auto.active_taps[0],
+                reference.Problem.of(auto, channel, NOISE).fewest_taps(
+                    0, 0.25, auto.active_taps[0])])
         ours, best = np.transpose(counts)
-        yield [f"{num_taps} + {feedback_span}", f"{ours.mean():.2f}", f"{best.mean():.2f}", f"{np.mean(ours == best):.0%}", max(ours - best)]
+        yield [
+            f"{num_taps} + {feedback_span}", f"{ours.mean():.2f}", f"{best.mean():.2f}",
+            f"{np.mean(ours == best):.0%}",
+            max(ours - best)]
 
 
 def against_two_stages(rng: np.random.Generator) -> Rows:
-    yield ["design", "feedforward", "feedback", "in all", "output SNR, dB", "16-QAM symbol error rate"]
+    yield [
+        "design", "feedforward", "feedback", "in all", "output SNR, dB", "16-QAM symbol error rate"]
     trials = []
     for _ in range(1000):
         channel = uniform_profile(rng, 1, 9)
         paper = sparse_eq.design(channel, NOISE, 80, 8, max_feedback_taps=4, method="paper")
-        designs = [paper] + [sparse_eq.design(channel, NOISE, 80, 8, paper.loss_db, max_feedback_taps=budget, delay=paper.delay)
-                             for budget in (None, 4)]
+        designs = [paper] + [
+            sparse_eq.design(channel, NOISE, 80, 8, paper.loss_db, max_feedback_taps=budget,
+                             delay=paper.delay) for budget in (None, 4)]
         rates = symbol_error_rates(rng, channel, [(each, NOISE) for each in designs], 4000)
-        trials.append([[np.count_nonzero(each.feedforward), np.count_nonzero(each.feedback), each.active_taps[0],
-                        -10 * np.log10(each.mse[0]), rate] for each, rate in zip(designs, rates)])
-    for name, means in zip(["paper, N_b = 4", "auto", "auto, at most 4 feedback taps"], np.mean(trials, axis=0)):
+        trials.append([[
+            np.count_nonzero(each.feedforward),
+            np.count_nonzero(each.feedback), each.active_taps[0], -10 * np.log10(each.mse[0]), rate]
+                       for each, rate in zip(designs, rates)])
+    for name, means in zip(["paper, N_b = 4", "auto", "auto, at most 4 feedback taps"],
+                           np.mean(trials, axis=0)):
         yield [name, *(f"{mean:.1f}" for mean in means[:3]), f"{means[3]:.2f}", f"{means[4]:.3f}"]
 
 
 if __name__ == "__main__":
-    for number, table in enumerate([against_backward_greedy, against_exhaustive, against_two_stages]):
+    for number, table in enumerate([
+            against_backward_greedy, against_exhaustive, against_two_stages]):
         print_markdown(list(table(np.random.default_rng(number))))
     print_markdown(list(methods()))

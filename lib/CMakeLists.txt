@@ -72,15 +72,11 @@ target_include_directories(sparse_eq_objects PUBLIC ${PROJECT_SOURCE_DIR}/includ
 target_link_libraries(sparse_eq_objects PUBLIC
     gnuradio::gnuradio-runtime gnuradio::gnuradio-digital gnuradio::gnuradio-fft
     Eigen3::Eigen Boost::headers fmt::fmt PkgConfig::FFTW PkgConfig::HIGHWAY Threads::Threads)
-target_compile_definitions(sparse_eq_objects PUBLIC
-    gnuradio_sparse_eq_EXPORTS
-    # The kernels need vectors of a fixed size with room for a complex value. The compiler fault
-    # for which Highway shuns its 128-bit emulation concerns integer products only.
-    HWY_BROKEN_EMU128=0
-    "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+target_compile_definitions(sparse_eq_objects PUBLIC gnuradio_sparse_eq_EXPORTS)
 # Fused multiply-adds are written out where they are meant, so that results do not depend on where a
 # buffer happens to end. -ffast-math would break the checks for NaN.
 target_compile_options(sparse_eq_objects PUBLIC
+    "SHELL:-include \"${CMAKE_CURRENT_SOURCE_DIR}/support/highway_targets.h\""
     -ffp-contract=off -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
 add_library(gnuradio-sparse_eq SHARED)

@@ -16,6 +16,9 @@ constexpr double overshoot = 0.1;
 //! far.
 constexpr int overshoot_work = 250000;
 constexpr int least_overshoot_atoms = 4;
+//! Feedback and feedforward taps can stand in for each other wholesale, so up to this many atoms a
+//! problem with both runs on without a bound.
+constexpr int thorough_size = 200;
 //! The dense filter's weakest atoms are never tried, up to this share of the allowed excess error.
 constexpr double screened_share = 0.3;
 //! Under a budget, the pursuit may hold this many times the atoms before it prunes.
@@ -85,7 +88,9 @@ complex_vector select_among_all(const wiener_problem& problem, const selection_g
             error_limit = set.error() * goal.allowance;
         }
     }
-    const int extra_atoms = overshoot_work / problem.gram.size() / std::max(set.size(), 1);
+    const bool thorough = goal.has_tail && problem.gram.size() <= thorough_size;
+    const int extra_atoms =
+        thorough ? thorough_size : overshoot_work / problem.gram.size() / std::max(set.size(), 1);
     pursue(set, goal.least_error + overshoot * (error_limit - goal.least_error),
            std::min(most_atoms, set.size() + std::max(extra_atoms, least_overshoot_atoms)));
 

@@ -21,7 +21,8 @@ _HFDL_PROBE = "000100110101111"
 
 
 def _psk(digits: str, order: int) -> ComplexArray:
-    return np.exp(2j * np.pi * np.array(list(digits), int) / order).round(15)
+    symbols: ComplexArray = np.exp(2j * np.pi * np.array(list(digits), int) / order)
+    return symbols.round(15)
 
 
 def _stanag4285() -> Waveform:

@@ -19,8 +19,9 @@ REFRESH_MS = 100
 
 def _stems(plot: Any, places: Any, taps: ComplexArray, colour: str) -> None:
     places, heights = np.broadcast_to(places, taps.shape)[taps != 0], abs(taps[taps != 0])
-    plot.plot(np.repeat(places, 2), np.column_stack([0 * heights, heights]).ravel(), connect="pairs",
-              pen=pyqtgraph.mkPen(colour, width=2))
+    plot.plot(np.repeat(places, 2),
+              np.column_stack([0 * heights, heights]).ravel(), connect="pairs", pen=pyqtgraph.mkPen(
+                  colour, width=2))
 
 
 class taps_display(gr.basic_block):
@@ -36,7 +37,8 @@ class taps_display(gr.basic_block):
         self._plots = {}
         for row, (port, label) in enumerate([("channel", "delay, samples"),
                                              ("design", "symbols before the one decided")]):
-            self._plots[port] = self.widget.addPlot(row, 0, title=f"waiting for a {port}", labels={"bottom": label})
+            self._plots[port] = self.widget.addPlot(row, 0, title=f"waiting for a {port}", labels={
+                "bottom": label})
             self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern("channel"), self._keep_channel)
         self.set_msg_handler(pmt.intern("design"), self._keep_design)
@@ -65,7 +67,8 @@ class taps_display(gr.basic_block):
     def _draw_channel(self, plot: Any, message: Any) -> str:
         links = channel_from_pmt(message)["channel"][:, self._stream]
         for antenna, taps in enumerate(links):
-            _stems(plot, np.arange(len(taps)) + 0.5 * antenna / len(links), taps, COLOURS[antenna % 4])
+            _stems(plot,
+                   np.arange(len(taps)) + 0.5 * antenna / len(links), taps, COLOURS[antenna % 4])
         plot.setXRange(0, links.shape[1])
         return f"channel of stream {self._stream}"
 

@@ -50,12 +50,12 @@ class Frame:
 
     @property
     def snr_db(self) -> RealArray:
-        return -10 * np.log10(self.noise_variance)
+        return -10.0 * np.log10(self.noise_variance)
 
     @property
     def active_taps(self) -> RealArray:
         taps = _entry(self.reports[len(self.reports) // 2].taps_tag, "active_taps")
-        return np.array(pmt.s32vector_elements(taps))
+        return np.array(pmt.s32vector_elements(taps), float)
 
 
 def _entry(dictionary: Any, name: str) -> Any:
@@ -63,7 +63,7 @@ def _entry(dictionary: Any, name: str) -> Any:
 
 
 class FrameSink(gr.sync_block):
-    """Hands each frame to a function. What that raises stops the flowgraph and is kept in `error`."""
+    """Hands each frame to a function. What that raises stops the sink, and is kept in `error`."""
 
     def __init__(self, frame: FrameFormat, deliver: Callable[[Frame], None]) -> None:
         super().__init__("frame_sink", [np.complex64] * frame.n_tx, None)

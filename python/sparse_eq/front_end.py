@@ -52,7 +52,7 @@ def resampled(chunks: Iterable[ComplexArray], plan: Resampling) -> Iterator[Comp
         return
     from scipy.signal import upfirdn  # slow to import
 
-    held = None
+    held: ComplexArray | None = None
     first = given = 0  # `first` is a multiple of down, so the held samples keep the output's grid
 
     def outputs(samples: ComplexArray, end: int) -> ComplexArray:

@@ -20,7 +20,8 @@ from .waveform import Waveform
 class ChunkSource(gr.sync_block):
     """Plays chunks, with a time stamp that jumps at each break."""
 
-    def __init__(self, chunks: Iterator[ComplexArray], antennas: int, breaks: Sequence[int]) -> None:
+    def __init__(self, chunks: Iterator[ComplexArray], antennas: int,
+                 breaks: Sequence[int]) -> None:
         super().__init__("chunk_source", None, [np.complex64] * antennas)
         self.chunks = chunks
         self.stamps = [0, *breaks] if breaks else []

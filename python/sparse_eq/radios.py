@@ -62,5 +62,6 @@ def open_radio(settings: RadioSettings, transmit: bool) -> tuple[Any, float]:
         return (_uhd if settings.driver == "uhd" else _soapy)(settings, transmit)
     except (RuntimeError, ValueError, IndexError, ImportError) as error:
         finder = "uhd_find_devices" if settings.driver == "uhd" else "SoapySDRUtil --find"
-        raise InputError(f"cannot set up the {settings.driver} radio {settings.device!r}: "
-                         f"{' '.join(str(error).split())}. `{finder}` lists what is attached") from None
+        raise InputError(
+            f"cannot set up the {settings.driver} radio {settings.device!r}: "
+            f"{' '.join(str(error).split())}. `{finder}` lists what is attached") from None

@@ -41,7 +41,8 @@ def _samples_per_symbol(waveform: Waveform, sample_rate: float) -> float:
     rates = f"the sample rate is {sample_rate:g} Hz for {waveform.symbol_rate:g} Bd"
     if waveform.rolloff is None:
         if abs(ratio - round(ratio)) > 1e-4 * ratio or not 1 <= round(ratio) <= 16:
-            raise InputError(f"{rates}, but with no pulse it must be 1 to 16 whole samples a symbol")
+            raise InputError(
+                f"{rates}, but with no pulse it must be 1 to 16 whole samples a symbol")
     elif not 1 + waveform.rolloff / 2 <= ratio <= MOST_SAMPLES_PER_SYMBOL:
         raise InputError(f"{rates}, but the pulse needs from {1 + waveform.rolloff / 2:g} to "
                          f"{MOST_SAMPLES_PER_SYMBOL} samples a symbol")

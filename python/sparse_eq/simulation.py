@@ -11,7 +11,8 @@ from .aliases import ComplexArray
 
 
 def gaussian(rng: np.random.Generator, *shape: int) -> ComplexArray:
-    values: ComplexArray = (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2 ** 0.5
+    real, imaginary = rng.standard_normal((2, *shape))
+    values: ComplexArray = (real + 1j * imaginary) / 2 ** 0.5
     return values
 
 

@@ -32,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                         metavar="PICTURE", help="default: sparse-eq-demo.png")
     parser.add_argument("--snr-db", type=options.real, default=22.0, metavar="DB",
                         help="at each antenna (default 22)")
-    parser.add_argument("--seed", type=options.natural, default=0, help="of channel, data and noise")
+    parser.add_argument("--seed", type=options.natural, default=0,
+                        help="of channel, data and noise")
     options.add_json(parser)
 
 
@@ -42,7 +43,8 @@ def _channel(rng: np.random.Generator) -> ComplexArray:
     phases = np.exp(1j * np.angle(gaussian(rng, 2, 2, len(ECHO_DELAYS))))
     channel[:, :, ECHO_DELAYS] = 10 ** (np.array(ECHO_POWERS_DB) / 20) * phases
     channel *= np.array([[1, 0.4], [0.4, 1]])[:, :, None]
-    return channel / np.linalg.norm(channel, axis=(1, 2), keepdims=True)
+    channel /= np.linalg.norm(channel, axis=(1, 2), keepdims=True)
+    return channel
 
 
 def _receive(samples: ComplexArray, frame: native.FrameFormat, sent: ComplexArray,
@@ -59,7 +61,8 @@ def _receive(samples: ComplexArray, frame: native.FrameFormat, sent: ComplexArra
     payload = soft[:, :FRAMES * FRAME_LENGTH].reshape(2, FRAMES, -1)[:, :, TRAINING_LENGTH:]
     payload = payload.reshape(2, -1)
     points = frame.constellation
-    return Outcome(payload, taps[-1], float(np.mean(points[nearest_index(payload, points)] != sent)),
+    return Outcome(payload, taps[-1],
+                   float(np.mean(points[nearest_index(payload, points)] != sent)),
                    float(-10 * np.log10(np.mean(abs(payload - sent) ** 2))),
                    float(np.mean([design.active_taps for design in taps])))
 
@@ -81,9 +84,10 @@ def run(arguments: argparse.Namespace) -> int:
     draw_comparison(arguments.output, title, channel, outcomes)
 
     if arguments.json:
-        options.print_json({name: {"symbol_error_rate": outcome.error_rate, "snr_db": outcome.snr_db,
-                                   "active_taps": outcome.active_taps}
-                            for name, outcome in outcomes.items()})
+        options.print_json({
+            name: {
+                "symbol_error_rate": outcome.error_rate, "snr_db": outcome.snr_db,
+                "active_taps": outcome.active_taps} for name, outcome in outcomes.items()})
         return 0
     print(title + ", channel estimated from training\n")
     options.print_table([["", "symbol error rate", "SNR, dB", "taps per stream"]] + [

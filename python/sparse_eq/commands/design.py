@@ -29,16 +29,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     noise = parser.add_mutually_exclusive_group()
     noise.add_argument("--snr-db", type=options.real, default=20.0, metavar="DB",
                        help="mean received power over noise, in one sample (default 20)")
-    noise.add_argument("--noise-variance", type=options.real, metavar="POWER", help="instead of --snr-db")
-    parser.add_argument("--num-taps", type=options.count, metavar="N",
-                        help="feedforward span in samples (default: 4 times the channel, at least 32)")
+    noise.add_argument("--noise-variance", type=options.real, metavar="POWER",
+                       help="instead of --snr-db")
+    parser.add_argument(
+        "--num-taps", type=options.count, metavar="N",
+        help="feedforward span in samples (default: 4 times the channel, at least 32)")
     parser.add_argument("--feedback-span", type=options.natural, default=0, metavar="N",
                         help="past symbols that feedback may reach (default 0: linear)")
     options.add_tap_limits(parser)
     parser.add_argument("--max-feedback-taps", type=options.natural, metavar="N",
                         help="feedback budget of each stream")
     parser.add_argument("--delay", type=options.natural, metavar="SYMBOLS", help="default: chosen")
-    parser.add_argument("--sps", type=options.count, default=1, help="samples per symbol (default 1)")
+    parser.add_argument("--sps", type=options.count, default=1,
+                        help="samples per symbol (default 1)")
     parser.add_argument("--method", choices=METHODS, default="auto", help="default: auto")
     for side in ("feedforward", "feedback"):
         parser.add_argument(f"--{side}-dictionary", default="circulant", metavar="NAME",
@@ -51,20 +54,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--variable", metavar="NAME", help="which array of a MAT file")
     parser.add_argument("--time-axis", choices=["first", "last"], help="where a shape is ambiguous")
     parser.add_argument("-o", "--output", type=Path, metavar="FILE.json", help="save the design")
-    parser.add_argument("--plot", type=Path, nargs="?", const=True, metavar="PICTURE",
-                        help="draw the taps, and loss against tap count (default: beside the output)")
+    parser.add_argument(
+        "--plot", type=Path, nargs="?", const=True, metavar="PICTURE",
+        help="draw the taps, and loss against tap count (default: beside the output)")
     options.add_json(parser)
 
 
 def _channel(arguments: argparse.Namespace) -> ComplexArray:
     if os.path.exists(arguments.channel):
         if arguments.symbol_rate:
-            raise InputError("--symbol-rate is for named profiles: a file's taps are used as they are")
+            raise InputError(
+                "--symbol-rate is for named profiles: a file's taps are used as they are")
         return load_channel(arguments.channel, arguments.variable, arguments.time_axis)
     if Path(arguments.channel).suffix:
         raise InputError(f"{arguments.channel} is neither a file nor a channel profile"
                          + suggest(arguments.channel, profiles.NAMES))
-    return profiles.channel_profile(arguments.channel, arguments.symbol_rate, arguments.sps, arguments.seed)
+    return profiles.channel_profile(arguments.channel, arguments.symbol_rate, arguments.sps,
+                                    arguments.seed)
 
 
 def _problem(arguments: argparse.Namespace, channel: ComplexArray) -> dict[str, Any]:
@@ -83,12 +89,14 @@ def _print(result: Design, channel: ComplexArray) -> None:
     num_taps, feedback_span = result.feedforward.shape[2], result.feedback.shape[2]
     print(f"channel: n_rx {n_rx}, n_tx {n_tx}, length {length}\n"
           f"spans: {num_taps} feedforward, {feedback_span} feedback; delay {result.delay}\n")
-    options.print_table(
-        [["stream", "active taps", "feedforward", "feedback", "of", "MSE", "SNR, dB", "loss, dB", "target"]]
-        + [[t, result.active_taps[t], np.count_nonzero(result.feedforward[t]),
-            np.count_nonzero(result.feedback[t]), n_rx * num_taps + n_tx * feedback_span,
-            f"{result.mse[t]:.4g}", f"{-10 * np.log10(result.mse[t]):.2f}", f"{result.loss_db[t]:.3f}",
-            "met" if result.target_met[t] else "MISSED"] for t in range(n_tx)])
+    rows: list[list[object]] = [["stream", "active taps", "feedforward", "feedback", "of", "MSE",
+                                 "SNR, dB", "loss, dB", "target"]]
+    for t in range(n_tx):
+        rows.append([t, result.active_taps[t], np.count_nonzero(result.feedforward[t]),
+                     np.count_nonzero(result.feedback[t]), n_rx * num_taps + n_tx * feedback_span,
+                     f"{result.mse[t]:.4g}", f"{-10 * np.log10(result.mse[t]):.2f}",
+                     f"{result.loss_db[t]:.3f}", "met" if result.target_met[t] else "MISSED"])
+    options.print_table(rows)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -107,10 +115,12 @@ def run(arguments: argparse.Namespace) -> int:
         draw_tradeoff(picture, Path(arguments.channel).name, channel, result, curves)
 
     if arguments.json:
-        options.print_json({"delay": result.delay, **{name: getattr(result, name).tolist() for name in (
-            "active_taps", "mse", "loss_db", "target_met")}})
+        figures = ["active_taps", "mse", "loss_db", "target_met"]
+        options.print_json({"delay": result.delay,
+                            **{name: getattr(result, name).tolist() for name in figures}})
         return 0
     _print(result, channel)
-    for path in filter(None, [arguments.output, picture]):
-        print(f"wrote {path}")
+    for path in (arguments.output, picture):
+        if path:
+            print(f"wrote {path}")
     return 0

@@ -20,7 +20,7 @@ from ..playback import receive_chunks
 from ..plots.reception import Reception
 from ..recordings.opening import open_recordings
 from ..recordings.recording import Recording
-from ..recordings.results import frame_writer, result_files
+from ..recordings.results import FrameWriter, frame_writer, result_files
 from ..resampling import matched_filter
 from ..waveform import Waveform
 from . import options
@@ -46,8 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", metavar="TYPE", type=str.lower,
                         help="of bare samples: cf32, ci16, ci8, cu8 or another SigMF type")
     parser.add_argument("--swap-iq", action="store_true", help="exchange I and Q")
-    parser.add_argument("--plot", type=Path, nargs="?", const=True, metavar="PICTURE",
-                        help="draw channel, taps, SNR and constellations (default: beside the output)")
+    parser.add_argument(
+        "--plot", type=Path, nargs="?", const=True, metavar="PICTURE",
+        help="draw channel, taps, SNR and constellations (default: beside the output)")
     options.add_tap_limits(parser)
     options.add_carrier_search(parser)
     options.add_json(parser)
@@ -82,7 +83,7 @@ def _equalize(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
     settings = options.receiver_options(arguments, waveform)
 
     progress = files.enter_context(tqdm(total=recording.length, unit=" samples", unit_scale=True,
-                                        leave=False, disable=None))
+                                        leave=False, disable=not sys.stderr.isatty()))
     samples = 0
 
     def counted() -> Iterator[ComplexArray]:
@@ -93,7 +94,7 @@ def _equalize(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
             yield chunk
 
     tally, reception = Tally(waveform), Reception(waveform, plan.sps)
-    consumers = [tally.add, *([reception.add] if picture else [])]
+    consumers: list[FrameWriter] = [tally.add, *([reception.add] if picture else [])]
     if arguments.output:
         consumers.append(files.enter_context(frame_writer(arguments.output, waveform)))
 
@@ -109,7 +110,7 @@ def _equalize(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
                              [place * plan.up // plan.down for place in recording.breaks],
                              waveform, deliver, **settings)
     if not tally.frames:
-        cut = f" Training was found {partial} time(s), but no frame after it was whole." if partial else ""
+        cut = f" {partial} training(s) led to no whole frame." if partial else ""
         raise NoFrames(
             f"no frame found in {recording.name}.{cut}\n"
             f"Searched: {samples / rate:.4g} s at {rate:g} samples/s on {recording.antennas} "

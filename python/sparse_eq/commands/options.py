@@ -90,7 +90,8 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def add_radio(parser: argparse.ArgumentParser) -> None:
     driver = parser.add_mutually_exclusive_group()
-    driver.add_argument("--uhd", metavar="ARGS", help="UHD device, such as type=b200 (default: any)")
+    driver.add_argument("--uhd", metavar="ARGS",
+                        help="UHD device, such as type=b200 (default: any)")
     driver.add_argument("--soapy", metavar="ARGS", help="SoapySDR device, such as driver=hackrf")
     parser.add_argument("-f", "--frequency", type=frequency, metavar="HZ", help="centre frequency")
     parser.add_argument("--sample-rate", type=rate, metavar="HZ",
@@ -106,13 +107,14 @@ def usual_sample_rate(waveform: Waveform, least: float) -> float:
     return waveform.symbol_rate * max(4, math.ceil(least / waveform.symbol_rate))
 
 
-def radio_settings(arguments: argparse.Namespace, waveform: Waveform, channels: int) -> RadioSettings:
+def radio_settings(arguments: argparse.Namespace, waveform: Waveform,
+                   channels: int) -> RadioSettings:
     if arguments.frequency is None or arguments.frequency < 0:
         raise InputError("a radio is used only with its frequency given: add --frequency")
     driver = "uhd" if arguments.soapy is None else "soapy"
-    return RadioSettings(driver, arguments.soapy or arguments.uhd or "", channels, arguments.frequency,
-                         arguments.sample_rate or usual_sample_rate(waveform, 250e3),
-                         arguments.gain, arguments.antenna)
+    rate = arguments.sample_rate or usual_sample_rate(waveform, 250e3)
+    return RadioSettings(driver, arguments.soapy or arguments.uhd or "", channels,
+                         arguments.frequency, rate, arguments.gain, arguments.antenna)
 
 
 @contextmanager

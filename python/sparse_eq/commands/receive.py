@@ -56,7 +56,7 @@ class _OverflowCounter(gr.sync_block):
         self.set_output_multiple(1024)
         self.rate = rate
         self.samples = 0
-        self.last: tuple[int, int, float] | None = None
+        self.last: tuple[float, ...] | None = None
         self.count: int | None = None
         """None for a radio that sends no time stamps."""
 
@@ -64,7 +64,8 @@ class _OverflowCounter(gr.sync_block):
         for tag in self.get_tags_in_window(0, 0, len(inputs[0]), pmt.intern("rx_time")):
             stamp = (tag.offset, *pmt.to_python(tag.value))
             samples, seconds, fraction = (new - old for new, old in zip(stamp, self.last or stamp))
-            self.count = (self.count or 0) + int(abs((seconds + fraction) * self.rate - samples) > 0.5)
+            lost = (seconds + fraction) * self.rate - samples
+            self.count = (self.count or 0) + int(abs(lost) > 0.5)
             self.last = stamp
         self.samples += len(inputs[0])
         return len(inputs[0])
@@ -105,13 +106,16 @@ class _Link:
 
     def status(self) -> str:
         frame, totals = self.latest, self.summary()
-        parts = ["locked" if frame and not frame.ends_lock else "searching", f"frames {totals['frames']}"]
+        parts = [
+            "locked" if frame and not frame.ends_lock else "searching",
+            f"frames {totals['frames']}"]
         if frame and frame.is_whole:
             parts += [f"SNR {options.listed(frame.snr_db, '.1f')} dB",
                       f"taps {options.listed(frame.active_taps, '.0f')}"]
         if totals["bits"]:
             parts.append(f"BER {totals['bit_error_rate']:.2g}")
-        return "  ".join([*parts, f"overflows {'?' if totals['overflows'] is None else totals['overflows']}"])
+        return "  ".join([
+            *parts, f"overflows {'?' if totals['overflows'] is None else totals['overflows']}"])
 
 
 def _watch(flowgraph: Any, link: _Link, duration: float | None) -> None:
@@ -125,8 +129,8 @@ def _watch(flowgraph: Any, link: _Link, duration: float | None) -> None:
         if link.overflows.samples > heard:
             heard, heard_at = link.overflows.samples, time.monotonic()
         link.stalled = time.monotonic() > heard_at + PATIENCE
-        print(f"\r{link.status()}\x1b[K" if terminal else link.status(), end="" if terminal else "\n",
-              file=sys.stderr, flush=True)
+        print(f"\r{link.status()}\x1b[K" if terminal else link.status(),
+              end="" if terminal else "\n", file=sys.stderr, flush=True)
         return time.monotonic() < end and link.tally.frames < link.most_frames and not link.stalled
 
     try:
@@ -146,8 +150,10 @@ def _receive(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
     radio, rate = open_radio(options.radio_settings(arguments, waveform, channels), transmit=False)
     plan = matched_filter(waveform, rate)
     block_rate = rate * plan.up / plan.down
-    block = receiver(waveform.frame, channels, plan.sps, sample_rate=block_rate, live=True, **settings)
-    write = files.enter_context(frame_writer(arguments.output, waveform)) if arguments.output else None
+    block = receiver(waveform.frame, channels, plan.sps, sample_rate=block_rate, live=True,
+                     **settings)
+    write = files.enter_context(frame_writer(arguments.output,
+                                             waveform)) if arguments.output else None
     link = _Link(waveform, arguments, write, _OverflowCounter(rate), block_rate)
     sink = FrameSink(waveform.frame, link.add)
 
@@ -170,10 +176,13 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         options.print_json(result)
     else:
-        options.print_table([[name.replace("_", " "), options.listed(np.ravel(value), ".10g")]
-                             for name, value in result.items() if value is not None and name != "radio_stalled"])
+        options.print_table([[name.replace("_", " "),
+                              options.listed(np.ravel(value), ".10g")]
+                             for name, value in result.items()
+                             if value is not None and name != "radio_stalled"])
     if result["radio_stalled"]:
-        raise OSError(f"the radio sent no samples for {PATIENCE:g} s: check its cable and --sample-rate")
+        raise OSError(
+            f"the radio sent no samples for {PATIENCE:g} s: check its cable and --sample-rate")
     if not result["frames"]:
         print("sparse-eq: no frame found. Check --frequency, --gain, --antenna and --waveform; "
               "--max-carrier-offset widens the search.", file=sys.stderr)

@@ -18,7 +18,8 @@ FULL, QUICK = 5000, 20
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("figures", nargs="*", type=options.count, metavar="FIGURE",
                         help="1 to 8 (default: all)")
-    parser.add_argument("-o", "--output", type=Path, default=Path("sparse-eq-study"), metavar="FOLDER",
+    parser.add_argument("-o", "--output", type=Path, default=Path("sparse-eq-study"),
+                        metavar="FOLDER",
                         help="a study that was interrupted resumes there (default sparse-eq-study)")
     size = parser.add_mutually_exclusive_group()
     size.add_argument("--channels", type=options.count, default=FULL, metavar="N",
@@ -27,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                       help=f"{QUICK} channels")
     parser.add_argument("--seed", type=options.natural, default=0, help="default 0")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--jobs", type=options.count, metavar="N", help="processes (default: all cores)")
+    where.add_argument("--jobs", type=options.count, metavar="N",
+                       help="processes (default: all cores)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
@@ -43,7 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
                                            arguments.output / "progress", pool))
             stem = arguments.output / f"figure{number}"
             write_table(stem.with_suffix(".csv"), figure, summary)
-            draw_curves(stem.with_suffix(".png"), figure, summary,
-                        f"Figure {number}: {figure.title}\n{arguments.channels} channels, 95% intervals")
+            draw_curves(
+                stem.with_suffix(".png"), figure, summary,
+                f"Figure {number}: {figure.title}\n{arguments.channels} channels, 95% intervals")
             print(f"wrote {stem}.png and .csv: {figure.title}", flush=True)
     return 0

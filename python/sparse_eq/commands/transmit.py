@@ -90,10 +90,12 @@ def _file_sink(arguments: argparse.Namespace, waveform: Waveform, inputs: list[P
     if arguments.frequency is not None or arguments.uhd is not None or arguments.soapy is not None:
         raise InputError("give either --output or a radio's --frequency, not both")
     if len(arguments.output) != waveform.frame.n_tx:
-        raise InputError(f"the waveform has {waveform.frame.n_tx} stream(s), so --output needs as many files")
+        raise InputError(
+            f"the waveform has {waveform.frame.n_tx} stream(s), so --output needs as many files")
     for path in arguments.output:
         if EXTENSIONS.get(path.suffix.lower()[1:]) != "cf32":
-            raise InputError(f"{path} would hold bare complex floats, so it must end in .cf32 or .cfile")
+            raise InputError(
+                f"{path} would hold bare complex floats, so it must end in .cf32 or .cfile")
     check_outputs(arguments.output, inputs)
     return _FileSink([files.enter_context(whole_file(path)) for path in arguments.output])
 
@@ -101,11 +103,13 @@ def _file_sink(arguments: argparse.Namespace, waveform: Waveform, inputs: list[P
 def _transmit(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
     waveform, inputs = read_waveform(arguments.waveform)
     if not 0 < arguments.amplitude <= 1:
-        raise InputError(f"--amplitude is {arguments.amplitude:g}, but must be above 0 and at most 1")
+        raise InputError(
+            f"--amplitude is {arguments.amplitude:g}, but must be above 0 and at most 1")
     period = waveform.frame.frame_length + arguments.gap
     frames = arguments.frames
     if arguments.duration:
-        frames = min(frames or math.inf, math.ceil(arguments.duration * waveform.symbol_rate / period))
+        frames = min(frames or math.inf,
+                     math.ceil(arguments.duration * waveform.symbol_rate / period))
     if arguments.output:
         sink, frames = _file_sink(arguments, waveform, inputs, files), frames or FRAMES_IN_A_FILE
         rate = arguments.sample_rate or options.usual_sample_rate(waveform, 0)
@@ -114,7 +118,8 @@ def _transmit(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
         sink, rate = open_radio(settings, transmit=True)
         print(f"sending at {settings.frequency / 1e6:g} MHz; Ctrl-C stops", file=sys.stderr)
     if (frames or 0) * period >= 1 << 31:
-        raise InputError("a counted transmission is limited to 2^31 symbols: lower --frames or --duration")
+        raise InputError(
+            "a counted transmission is limited to 2^31 symbols: lower --frames or --duration")
     if arguments.amplitude > 0.4:
         logging.getLogger("sparse_eq").warning("at this amplitude the peaks may pass full scale")
 
@@ -127,7 +132,9 @@ def _transmit(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
             raise
     if arguments.output and sink.error:
         raise sink.error
-    return {"frames": min(frames or math.inf, source.nitems_written(0) // period), "sample_rate": rate}
+    return {
+        "frames": min(frames or math.inf,
+                      source.nitems_written(0) // period), "sample_rate": rate}
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -62,17 +62,21 @@ def load_design(path: PathLike) -> Design:
         fields(document, ["format", "version", "n_rx", "num_taps", "feedback_span", "delay", "sps",
                           "streams"])
         n_rx = json_integer(document["n_rx"], "n_rx", 1, 8)
-        n_tx = json_integer(len(json_list(document["streams"], "streams")), "the stream count", 1, 8)
+        n_tx = json_integer(len(json_list(document["streams"], "streams")), "the stream count", 1,
+                            8)
         num_taps = json_integer(document["num_taps"], "num_taps", 1, 16384)
         span = json_integer(document["feedback_span"], "feedback_span", 0, 4096)
-        streams = [fields(stream, ["mse", "loss_db", "target_met", "gain", "feedforward", "feedback"])
-                   for stream in document["streams"]]
+        streams = [
+            fields(stream, ["mse", "loss_db", "target_met", "gain", "feedforward", "feedback"])
+            for stream in document["streams"]]
         return Design(
-            np.array([_filled(each["feedforward"], "feedforward", n_rx, num_taps) for each in streams]),
+            np.array([
+                _filled(each["feedforward"], "feedforward", n_rx, num_taps) for each in streams]),
             np.array([_filled(each["feedback"], "feedback", n_tx, span) for each in streams]),
             json_integer(document["delay"], "delay", 0, 1 << 20),
-            json_integer(document["sps"], "sps", 1, 16),
-            mse=[json_number(each["mse"], "mse") for each in streams],
-            loss_db=[json_number(each["loss_db"], "loss_db") for each in streams],
-            target_met=[each["target_met"] is True for each in streams],
-            gain=[_complex(json_list(each["gain"], "gain", 2), "gain") for each in streams])
+            json_integer(document["sps"], "sps", 1, 16), mse=[
+                json_number(each["mse"], "mse") for each in streams], loss_db=[
+                    json_number(each["loss_db"], "loss_db") for each in streams], target_met=[
+                        each["target_met"] is True for each in streams], gain=[
+                            _complex(json_list(each["gain"], "gain", 2), "gain")
+                            for each in streams])

@@ -19,7 +19,8 @@ def _stems(axes: Any, places: Any, taps: ComplexArray, colour: str, label: str) 
 def draw_channel(axes: Any, channel: ComplexArray) -> None:
     n_rx, n_tx, length = channel.shape
     for number, (r, t) in enumerate(np.ndindex(n_rx, n_tx)):
-        _stems(axes, np.arange(length) + 0.6 * number / (n_rx * n_tx), channel[r, t], f"C{number % 10}",
+        _stems(axes,
+               np.arange(length) + 0.6 * number / (n_rx * n_tx), channel[r, t], f"C{number % 10}",
                f"stream {t} to antenna {r}")
     axes.set(title="channel", xlabel="delay, samples", ylabel="magnitude", ylim=(0, None))
     if 1 < n_rx * n_tx <= 4:
@@ -30,8 +31,9 @@ def draw_taps(axes: Any, design: Design, name: str = "taps") -> None:
     """Stream 0, on one time axis. Each filter is scaled to its own largest tap."""
     feedforward, feedback = design.feedforward[0], design.feedback[0]
     before = np.arange(feedforward.shape[1]) / design.sps - design.delay
-    for label, colour, places, taps in [("feedforward", "C0", before, feedforward),
-                                        ("feedback", "C3", 1.4 + np.arange(feedback.shape[1]), feedback)]:
+    filters = [("feedforward", "C0", before, feedforward),
+               ("feedback", "C3", 1.4 + np.arange(feedback.shape[1]), feedback)]
+    for label, colour, places, taps in filters:
         if taps.any():
             _stems(axes, np.tile(places, len(taps)), taps.ravel() / abs(taps).max(), colour,
                    f"{label}: {np.count_nonzero(taps)} of {taps.size}")
@@ -45,4 +47,5 @@ def draw_taps(axes: Any, design: Design, name: str = "taps") -> None:
 def draw_constellation(axes: Any, symbols: ComplexArray, title: str) -> None:
     shown = symbols.ravel()[::max(1, symbols.size // 8000)]
     axes.plot(shown.real, shown.imag, ".", markersize=1.5, alpha=0.4, rasterized=True)
-    axes.set(title=title, xlabel="I", ylabel="Q", xlim=(-1.9, 1.9), ylim=(-1.9, 1.9), aspect="equal")
+    axes.set(title=title, xlabel="I", ylabel="Q", xlim=(-1.9, 1.9), ylim=(-1.9, 1.9),
+             aspect="equal")

@@ -35,7 +35,9 @@ class Reception:
     def __init__(self, waveform: Waveform, sps: int) -> None:
         self.rate, self.sps = waveform.symbol_rate, sps
         self.is_payload = np.ones(waveform.frame.frame_length, bool)
-        self.is_payload[waveform.frame.known_positions] = waveform.frame.known_positions.size == len(self.is_payload)
+        self.is_payload[
+            waveform.frame.known_positions] = waveform.frame.known_positions.size == len(
+                self.is_payload)
         self.reports = _EvenSample[tuple[float, Report]](600)
         self.symbols = _EvenSample[ComplexArray](64)
 
@@ -52,8 +54,9 @@ class Reception:
         usual = np.median(np.diff(times)) if len(times) > 1 else len(self.is_payload) / self.rate
         ends = np.minimum(np.append(times[1:], times[-1] + usual), times + 2 * usual)
         spaced = np.stack([level, np.full_like(level, np.nan)], axis=-1).reshape(len(level), -1)
-        mesh = axes.pcolormesh(np.column_stack([times, ends]).ravel(), np.arange(len(level) + 1) / self.sps,
-                               spaced[:, :-1], vmin=-40, vmax=0, rasterized=True)
+        mesh = axes.pcolormesh(
+            np.column_stack([times, ends]).ravel(),
+            np.arange(len(level) + 1) / self.sps, spaced[:, :-1], vmin=-40, vmax=0, rasterized=True)
         axes.set(title="channel", ylabel="delay, symbols")
         figure.colorbar(mesh, ax=axes, label="power, dB")
 
@@ -74,7 +77,8 @@ class Reception:
                 snr.legend(ncols=len(labels))
             count.plot(times, [report.design.active_taps for report in reports], ".")
             count.set(ylabel="active taps", xlabel="time, s", ylim=(0, None))
-            taps, *scatters = lower.subplots(1, 1 + len(streams), width_ratios=[2] + [1] * len(streams))
+            taps, *scatters = lower.subplots(1, 1 + len(streams),
+                                             width_ratios=[2] + [1] * len(streams))
             draw_taps(taps, reports[len(reports) // 2].design, "taps at the middle")
             for axes, symbols, label in zip(scatters, streams, labels):
                 draw_constellation(axes, symbols, label)

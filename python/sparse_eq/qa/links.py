@@ -149,11 +149,12 @@ class Link:
 
     def designer(self, **options):
         options = {"feedback_span": self.taps + 9, **options}
-        return sparse_eq.designer(40 * self.sps, sps=self.sps, n_rx=self.n_rx, n_tx=self.n_tx, **options)
+        return sparse_eq.designer(40 * self.sps, sps=self.sps, n_rx=self.n_rx, n_tx=self.n_tx,
+                                  **options)
 
     def equalizer(self, **options):
-        return sparse_eq.decision_feedback_equalizer(constellation(self.points), self.n_rx, self.n_tx,
-                                                     self.sps, **options)
+        return sparse_eq.decision_feedback_equalizer(constellation(self.points), self.n_rx,
+                                                     self.n_tx, self.sps, **options)
 
     def chain(self, **options):
         return [self.estimator(**options), self.designer(), self.equalizer()]
@@ -213,7 +214,8 @@ class TestCase(gr_unittest.TestCase):
 
     def assert_decodes(self, soft, sent, points=QPSK):
         self.assertEqual(soft.shape, sent.shape)
-        np.testing.assert_array_equal(reference.nearest(soft, points), reference.nearest(sent, points))
+        np.testing.assert_array_equal(reference.nearest(soft, points),
+                                      reference.nearest(sent, points))
 
     def assert_same_design(self, first, second):
         for name in ("feedforward", "feedback", "delay", "sps", "mse", "loss_db", "active_taps",
@@ -225,7 +227,7 @@ class TestCase(gr_unittest.TestCase):
             function(*arguments, **options)
 
     def command(self, *words, status=0):
-        """Runs sparse-eq in this process. Returns its standard output, and its errors and warnings."""
+        """Runs sparse-eq in this process. Returns its standard output and standard error."""
         output, errors = io.StringIO(), io.StringIO()
         with contextlib.redirect_stdout(output), contextlib.redirect_stderr(errors):
             try:

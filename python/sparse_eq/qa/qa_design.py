@@ -41,21 +41,25 @@ class LossLimit(TestCase):
         for stream, allowed in enumerate(np.broadcast_to(limit, len(result.mse))):
             assert_allclose(result.mse[stream], problem.mse(result, stream), rtol=1e-6)
             assert_allclose(result.loss_db[stream], problem.loss_db(result, stream), atol=1e-5)
-            self.assertEqual(result.active_taps[stream], np.count_nonzero(result.feedforward[stream])
-                             + np.count_nonzero(result.feedback[stream]))
+            self.assertEqual(
+                result.active_taps[stream],
+                np.count_nonzero(result.feedforward[stream])
+                + np.count_nonzero(result.feedback[stream]))
             if result.target_met[stream]:
-                self.assertLessEqual(problem.loss_db(result, stream), allowed + (allowed == 0) * 1e-6)
+                self.assertLessEqual(problem.loss_db(result, stream), allowed +
+                                     (allowed == 0) * 1e-6)
             else:
                 self.assertGreater(problem.loss_db(result, stream), allowed)
 
     def test_random_channels(self):
         for (n_rx, n_tx), snr_db, sps, feedback_span, method in itertools.product(
                 [(1, 1), (3, 1), (2, 2), (4, 3), (1, 2)], [5, 20, 40], [1, 2], [0, 3, 12], METHODS):
-            with self.subTest(ports=(n_rx, n_tx), snr=snr_db, sps=sps, span=feedback_span, method=method):
+            with self.subTest(ports=(n_rx, n_tx), snr=snr_db, sps=sps, span=feedback_span,
+                              method=method):
                 channel = random_channel(self.rng, n_rx, n_tx, self.rng.integers(1, 12))
                 limit = self.rng.choice([0, 0.02, 0.25, 1, 3])
-                result = design(channel, 10 ** (-snr_db / 10), self.rng.integers(12, 40), feedback_span,
-                                limit, sps=sps, method=method)
+                result = design(channel, 10 ** (-snr_db / 10), self.rng.integers(12, 40),
+                                feedback_span, limit, sps=sps, method=method)
                 self.check(result, channel, 10 ** (-snr_db / 10), limit)
                 self.assertTrue(result.target_met.all())
 
@@ -77,14 +81,16 @@ class LossLimit(TestCase):
             self.assertGreater(result.loss_db[1], 0.2)
 
     def test_budgets_hold_and_a_miss_is_told(self):
-        for method, max_taps, max_feedback in itertools.product(METHODS, [1, 7, None], [0, 3, None]):
+        for method, max_taps, max_feedback in itertools.product(METHODS, [1, 7, None],
+                                                                [0, 3, None]):
             channel = random_channel(self.rng, 2, 2)
             result = design(channel, 0.01, 30, 8, 0.25, max_taps, max_feedback, method=method)
             self.check(result, channel, 0.01, 0.25)
             self.assertLessEqual(result.active_taps.max(), max_taps or 999)
             self.assertGreaterEqual(np.count_nonzero(result.feedforward, axis=(1, 2)).min(), 1)
             if max_feedback is not None:
-                self.assertLessEqual(np.count_nonzero(result.feedback, axis=(1, 2)).max(), max_feedback)
+                self.assertLessEqual(
+                    np.count_nonzero(result.feedback, axis=(1, 2)).max(), max_feedback)
             self.assertEqual(result.target_met.any(), max_taps is None and max_feedback is None)
 
     def test_level_does_not_matter(self):
@@ -120,9 +126,11 @@ class LossLimit(TestCase):
         estimate, error = random_channel(self.rng, 1, 1, 6), 0.05
         careful = design(estimate, 0.001, 30, estimate_error=error)
         trusting = design(estimate, 0.001, 30, delay=careful.delay)
-        truths = [Problem.of(careful, estimate + np.sqrt(error / 6) * reference.gaussian(self.rng, 6), 0.001)
-                  for _ in range(400)]
-        means = [np.mean([truth.mse(result, 0) for truth in truths]) for result in (careful, trusting)]
+        truths = [
+            Problem.of(careful, estimate + np.sqrt(error / 6) * reference.gaussian(self.rng, 6),
+                       0.001) for _ in range(400)]
+        means = [
+            np.mean([truth.mse(result, 0) for truth in truths]) for result in (careful, trusting)]
         assert_allclose(means[0], careful.mse[0], rtol=0.06)
         self.assertLess(means[0], means[1])
 
@@ -135,16 +143,18 @@ class Sparsity(TestCase):
         self.assertLessEqual(result.active_taps.sum(), 1.03 * greedy)
 
     def test_the_papers_channels(self):
-        for ports, snr_db, feedback_span, _ in itertools.product([1, 2], [10, 20, 30], [0, 8], range(3)):
-            self.against_backward_greedy(random_channel(self.rng, ports, ports), 10 ** (-snr_db / 10), 80,
-                                         feedback_span)
+        for ports, snr_db, feedback_span, _ in itertools.product([1, 2], [10, 20, 30], [0, 8],
+                                                                 range(3)):
+            self.against_backward_greedy(random_channel(self.rng, ports, ports),
+                                         10 ** (-snr_db / 10), 80, feedback_span)
 
     def test_named_profiles(self):
         for name in profiles.NAMES:
             channel = sparse_eq.channel_profile(name)
             for feedback_span in (0, channel.shape[2]):
                 with self.subTest(name, feedback_span=feedback_span):
-                    self.against_backward_greedy(channel, 0.01, 2 * channel.shape[2] + 16, feedback_span)
+                    self.against_backward_greedy(channel, 0.01, 2 * channel.shape[2] + 16,
+                                                 feedback_span)
 
     def test_measured_60_ghz_channel(self):
         self.against_backward_greedy(reference.indoor_channel(real_data("indoor-60ghz-4x4.mat"), 2),
@@ -160,8 +170,9 @@ class Sparsity(TestCase):
     def test_chosen_delay_is_near_the_best(self):
         for ports, feedback_span, sps in itertools.product([1, 2], [0, 3, 12], [1, 2]):
             channel = random_channel(self.rng, ports, ports, 9 * sps)
-            mses = [design(channel, 0.01, 40 * sps, feedback_span, 0, delay=delay, sps=sps).mse.mean()
-                    for delay in [None, *range(48)]]
+            mses = [
+                design(channel, 0.01, 40 * sps, feedback_span, 0, delay=delay, sps=sps).mse.mean()
+                for delay in [None, *range(48)]]
             self.assertLess(10 * np.log10(mses[0] / min(mses)), 0.1)
 
 

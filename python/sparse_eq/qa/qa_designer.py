@@ -21,8 +21,8 @@ class Designer(TestCase):
     def respond(self, channels, **options):
         """The tagged designs, and how many were new."""
         block = sparse_eq.designer(24, 4, n_rx=2, n_tx=2, **options)
-        flowgraph = Flowgraph(np.ones((2, 50000)), [block],
-                              [estimate_tag(100 * i, channel) for i, channel in enumerate(channels)])
+        flowgraph = Flowgraph(np.ones((2, 50000)), [block], [
+            estimate_tag(100 * i, channel) for i, channel in enumerate(channels)])
         store = flowgraph.messages(block, "design")
         output = flowgraph.run()
         self.assertEqual(output.offsets("sparse_eq_taps"), [100 * i for i in range(len(channels))])
@@ -32,7 +32,8 @@ class Designer(TestCase):
 
     def test_every_estimate_gets_the_librarys_design(self):
         channels = [random_channel(self.rng, 2, 2, 5) for _ in range(3)]
-        for options in [{}, {"method": "paper", "feedforward_dictionary": "eigen", "max_feedback_taps": 3}]:
+        for options in [{}, {
+                "method": "paper", "feedforward_dictionary": "eigen", "max_feedback_taps": 3}]:
             designs, count = self.respond(channels, **options)
             self.assertEqual(count, 3)
             for channel, design in zip(channels, designs):
@@ -40,13 +41,16 @@ class Designer(TestCase):
 
     def test_periodic_designs_are_turned_in_between(self):
         channel = random_channel(self.rng, 2, 2, 5)
-        designs, count = self.respond([channel * np.exp(1j * i) for i in range(7)], redesign="periodic", period=250)
+        designs, count = self.respond([channel * np.exp(1j * i)
+                                       for i in range(7)], redesign="periodic", period=250)
         self.assertEqual(count, 3)
         assert_allclose(designs[2].feedforward, designs[0].feedforward * np.exp(-2j), atol=1e-9)
 
     def test_degraded_waits_for_a_real_change(self):
         first, second = (random_channel(self.rng, 2, 2, 5) for _ in range(2))
-        channels = [each + 1e-3 * gaussian(self.rng, 2, 2, 5) for each in [first, 1j * first, first, second, second]]
+        channels = [
+            each + 1e-3 * gaussian(self.rng, 2, 2, 5)
+            for each in [first, 1j * first, first, second, second]]
         self.assertEqual(self.respond(channels, redesign="degraded")[1], 2)
 
     def test_limits_change_while_running(self):
@@ -59,15 +63,18 @@ class Designer(TestCase):
                      (lambda: block.set_max_loss_db(2), {"max_loss_db": 2}),
                      (lambda: block.set_max_taps(5), {"max_taps": 5}),
                      (lambda: block.set_max_feedback_taps(1), {"max_feedback_taps": 1}),
-                     (lambda: post(block, "settings", pmt.to_pmt({"max_taps": None})), {"max_taps": None}),
-                     (lambda: post(block, "settings", pmt.cons(pmt.intern("max_loss_db"), pmt.from_double(1))),
-                      {"max_loss_db": 1})]
+                     (lambda: post(block, "settings", pmt.to_pmt({"max_taps": None})), {
+                         "max_taps": None}),
+                     (lambda: post(block, "settings",
+                                   pmt.cons(pmt.intern("max_loss_db"), pmt.from_double(1))), {
+                                       "max_loss_db": 1})]
             flowgraph.top.start()
             options = {}
             for number, (act, change) in enumerate(steps):
                 act()
                 options.update(change)
-                wait_until(lambda: min(store.num_messages(), len(flowgraph.sinks[0].tags())) > number)
+                wait_until(
+                    lambda: min(store.num_messages(), len(flowgraph.sinks[0].tags())) > number)
                 self.assert_same_design(sparse_eq.design_from_pmt(store.get_message(number)),
                                         sparse_eq.design(channel, 0.01, 40, 8, **options))
             flowgraph.top.stop()
@@ -77,7 +84,9 @@ class Designer(TestCase):
         link = Link(1)
         sent = link.frames(40)
         chain = [link.estimator(), link.designer(live=True), link.equalizer()]
-        self.assert_decodes(Flowgraph(link.samples(sent), chain, items=256, rate=4e4).run().frames(link.length)[-5:], sent[-5:])
+        self.assert_decodes(
+            Flowgraph(link.samples(sent), chain, items=256,
+                      rate=4e4).run().frames(link.length)[-5:], sent[-5:])
 
     def test_bad_estimates_are_logged_and_change_nothing(self):
         bad = {"all zero": sparse_eq.channel_to_pmt([0, 0], 0.1),

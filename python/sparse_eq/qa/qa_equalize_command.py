@@ -17,14 +17,16 @@ def withheld(name):
     places, symbols = [], []
     for piece in yaml.safe_load(real_data(f"{name}.withheld.yml").read_text())["training"]:
         for copy in range(piece.get("count", 1)):
-            places += list(piece["offset"] + copy * piece.get("period", 0) + np.arange(len(piece["symbols"])))
+            places += list(piece["offset"] + copy * piece.get("period", 0)
+                           + np.arange(len(piece["symbols"])))
             symbols += map(complex, piece["symbols"])
     return places, np.array(symbols)
 
 
 class Equalize(TestCase):
     def equalize(self, *words):
-        report = json.loads(self.command("equalize", *words, "-o", self.folder / "out.npy", "--json")[0])
+        report = json.loads(
+            self.command("equalize", *words, "-o", self.folder / "out.npy", "--json")[0])
         soft = np.load(self.folder / "out.npy")
         self.assertEqual((soft.dtype, len(soft)), (np.complex64, report["frames"]))
         return soft, report
@@ -61,11 +63,14 @@ class RealRecordings(Equalize):
 
     def test_built_in_waveforms_hold_all_the_known_symbols(self):
         for name in ("stanag4285", "hfdl"):
-            sent = [run([np.zeros(4000)], [sparse_eq.framer(sparse_eq.load_waveform(source).frame)]).data[0]
-                    for source in (name, real_data(f"{name}.yml"))]
+            sent = [
+                run([np.zeros(4000)],
+                    [sparse_eq.framer(sparse_eq.load_waveform(source).frame)]).data[0]
+                for source in (name, real_data(f"{name}.yml"))]
             given = sparse_eq.load_waveform(real_data(f"{name}.yml")).frame.known_positions
             places, symbols = withheld(name)
-            np.testing.assert_allclose(sent[0][[*given, *places]], [*sent[1][given], *symbols], atol=1e-5)
+            np.testing.assert_allclose(sent[0][[*given, *places]], [*sent[1][given], *symbols],
+                                       atol=1e-5)
 
 
 class Simulated(Equalize):
@@ -77,20 +82,25 @@ class Simulated(Equalize):
                 link.training = link.rng.choice(QPSK, (ports, 256))
                 sent = link.frames(1 + seed % 3)
                 samples = link.samples(sent, gap=seed % 2 * 300, lead=seed % 5 * 40, tail=8)
-                soft, _ = self.equalize(*self.antennas(samples), "-w", write_waveform(self.folder, link))
+                soft, _ = self.equalize(*self.antennas(samples), "-w",
+                                        write_waveform(self.folder, link))
                 self.assertEqual(soft.shape, sent.shape)
                 best = reference.Problem(link.channel, 0.01, 80, 8, 79)
-                shortfalls += [-10 * np.log10(best.least_mse(t)) - reference.snr_db(soft[:, t, 256:], sent[:, t, 256:])
-                               for t in range(ports)]
-            print(f"{ports}x{ports}: {np.mean(shortfalls):.2f} dB short on average, {max(shortfalls):.2f} at worst")
+                shortfalls += [
+                    -10 * np.log10(best.least_mse(t))
+                    - reference.snr_db(soft[:, t, 256:], sent[:, t, 256:]) for t in range(ports)]
+            print(f"{ports}x{ports}: {np.mean(shortfalls):.2f} dB short on average, "
+                  f"{max(shortfalls):.2f} at worst")
             self.assertLess(np.mean(shortfalls), 1)
 
     def test_only_whole_frames(self):
         link = Link(1)
         sent = link.frames(4)
         samples = link.samples(sent, lead=0, tail=0)
-        for start, end, whole in [(0, 2400, [0, 1, 2, 3]), (20, 2400, [1, 2, 3]), (300, 2390, [1, 2])]:
-            soft, _ = self.equalize(*self.antennas(samples[:, start:end]), "-w", write_waveform(self.folder, link))
+        for start, end, whole in [(0, 2400, [0, 1, 2, 3]), (20, 2400, [1, 2, 3]), (300, 2390, [
+                1, 2])]:
+            soft, _ = self.equalize(*self.antennas(samples[:, start:end]), "-w",
+                                    write_waveform(self.folder, link))
             self.assert_decodes(soft[..., 8:-8], sent[whole, :, 8:-8])
 
     def test_hfdl_bursts_with_strong_fading_echoes(self):
@@ -99,16 +109,23 @@ class Simulated(Equalize):
         places = np.setdiff1d(np.arange(3771), frame.known_positions)
         payloads, audio = self.rng.choice([1, -1], (6, len(places))), []
         for seed, payload in enumerate(payloads):
-            symbols = np.concatenate([np.zeros(900), np.ones(448), run([payload], [sparse_eq.framer(frame)]).data[0], np.zeros(30)])
+            symbols = np.concatenate([
+                np.zeros(900),
+                np.ones(448),
+                run([payload], [sparse_eq.framer(frame)]).data[0],
+                np.zeros(30)])
             paths = np.zeros(30)
             paths[[0, 9 + 4 * seed]] = 1, 10 ** (-2 / 20)
-            burst = run([symbols], [sparse_eq.mimo_channel(
-                paths, sps=7, seed=seed, carrier_offset=self.rng.uniform(-0.02, 0.02), clock_offset_ppm=60,
-                doppler_spread=0.5 / 1800, pulse=root_raised_cosine(np.arange(-56, 57) / 7, 0.31))]).data[0]
+            burst = run([symbols], [
+                sparse_eq.mimo_channel(paths, sps=7, seed=seed, carrier_offset=self.rng.uniform(
+                    -0.02, 0.02), clock_offset_ppm=60,
+                                       doppler_spread=0.5 / 1800, pulse=root_raised_cosine(
+                                           np.arange(-56, 57) / 7, 0.31))]).data[0]
             audio.append(burst / np.std(burst) * self.rng.uniform(0.5, 2))
         audio = np.concatenate(audio)
         audio = (audio * np.exp(2j * np.pi * 1440 / 12600 * np.arange(len(audio)))).real
-        audio = scipy.signal.resample_poly(audio + 0.15 * self.rng.standard_normal(len(audio)), 20, 21)
+        audio = scipy.signal.resample_poly(audio + 0.15 * self.rng.standard_normal(len(audio)), 20,
+                                           21)
         soundfile.write(self.folder / "bursts.wav", np.clip(0.3 * audio, -1, 1), 12000)
         soft, _ = self.equalize(self.folder / "bursts.wav", "-w", "hfdl", "--carrier", 1440)
         self.assertEqual(len(soft), 6)
@@ -125,10 +142,12 @@ class Simulated(Equalize):
 
     def test_nothing_found(self):
         link = Link(1)
-        _, errors = self.command("equalize", *self.antennas(link.noise(5000)), "-w", write_waveform(self.folder, link),
-                                 "-o", self.folder / "out.npy", status=1)
+        _, errors = self.command("equalize", *self.antennas(link.noise(5000)), "-w",
+                                 write_waveform(self.folder, link), "-o", self.folder / "out.npy",
+                                 status=1)
         self.assertRegex(errors, "(?s)no frame found.*Searched: 5 s.*Check:.*--swap-iq")
-        self.assertEqual(sorted(path.name for path in self.folder.iterdir()), ["antenna0.cf32", "link.yml"])
+        self.assertEqual(sorted(path.name
+                                for path in self.folder.iterdir()), ["antenna0.cf32", "link.yml"])
 
 
 class OtherCommands(TestCase):
@@ -143,16 +162,19 @@ class OtherCommands(TestCase):
     def test_design_is_the_librarys(self):
         name = self.folder / "$\\oops{ <b>.npy"
         np.save(name, channel := reference.random_channel(self.rng, 2, 2))
-        table, _ = self.command("design", name, "--noise-variance", 0.01, "--num-taps", 30, "--feedback-span", 8,
-                                "--max-taps", 9, "-o", self.folder / "d.json", "--plot", self.folder / "d.svg")
+        table, _ = self.command("design", name, "--noise-variance", 0.01, "--num-taps", 30,
+                                "--feedback-span", 8, "--max-taps", 9, "-o", self.folder / "d.json",
+                                "--plot", self.folder / "d.svg")
         self.assertIn("MISSED", table)
         self.assertIn("$\\oops{", (self.folder / "d.svg").read_text())
-        self.assert_same_design(sparse_eq.load_design(self.folder / "d.json"), sparse_eq.design(channel, 0.01, 30, 8, max_taps=9))
+        self.assert_same_design(sparse_eq.load_design(self.folder / "d.json"),
+                                sparse_eq.design(channel, 0.01, 30, 8, max_taps=9))
 
     def test_profiles_have_their_listed_paths(self):
         power = abs(sparse_eq.channel_profile("Brazil B", symbol_rate=1e7).ravel()) ** 2
         self.assertEqual(list(np.flatnonzero(power)), [0, 3, 35, 44, 95, 127])
-        np.testing.assert_allclose(10 * np.log10(power[power > 0] / power[0]), [0, -12, -4, -7, -15, -22], atol=1e-6)
+        np.testing.assert_allclose(10 * np.log10(power[power > 0] / power[0]),
+                                   [0, -12, -4, -7, -15, -22], atol=1e-6)
         self.assertIn("did you mean 'brazil-b'", self.command("design", "brasil-b", status=2)[1])
 
 

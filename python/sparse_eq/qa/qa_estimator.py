@@ -13,7 +13,8 @@ from links import QPSK, SETTLING, Flowgraph, Link, TestCase, run, tag
 
 def estimates(output):
     return [{**sparse_eq.channel_from_pmt(channel), **pmt.to_python(frame), "offset": offset}
-            for (offset, channel), (_, frame) in zip(output.tags("sparse_eq_channel"), output.tags("sparse_eq_frame"))]
+            for (offset, channel), (
+                _, frame) in zip(output.tags("sparse_eq_channel"), output.tags("sparse_eq_frame"))]
 
 
 def in_window(link, estimate, start):
@@ -30,10 +31,13 @@ class Estimates(TestCase):
             link = Link(ports, ports, sps, snr_db=20, training=256)
             found = estimates(run(link.samples(link.frames(80), gap=77), [link.estimator()]))
             self.assertEqual(len(found), 80)
-            errors = [np.sum(abs(each["channel"] - in_window(link, each, 50 + 677 * i)) ** 2, axis=(1, 2))
-                      for i, each in enumerate(found)]
+            errors = [
+                np.sum(
+                    abs(each["channel"] - in_window(link, each, 50 + 677 * i)) ** 2, axis=(1, 2))
+                for i, each in enumerate(found)]
             assert_allclose(np.median(errors), 0.01 * link.channel[0].size / 245, rtol=0.3)
-            assert_allclose(np.median(errors), np.mean([each["estimate_error"] for each in found]), rtol=0.3)
+            assert_allclose(np.median(errors), np.mean([each["estimate_error"]
+                                                        for each in found]), rtol=0.3)
             assert_allclose(np.median([each["noise_variance"] for each in found]), 0.01, rtol=0.05)
 
     def test_taps_that_are_only_noise_are_dropped(self):
@@ -49,9 +53,11 @@ class Estimates(TestCase):
             link = Link(5, 2, sps, training=256)
             sent = link.frames(3)
             samples = link.samples(sent)
-            samples = samples * np.exp(2j * np.pi * offset / sps * np.arange(samples.shape[1])) + [[3], [-2j]]
+            samples = samples * np.exp(2j * np.pi * offset / sps * np.arange(samples.shape[1])) + [[
+                3], [-2j]]
             output = run(samples, link.chain())
-            assert_allclose([each["carrier_offset"] for each in estimates(output)], [offset] * 3, atol=2e-5)
+            assert_allclose([each["carrier_offset"]
+                             for each in estimates(output)], [offset] * 3, atol=2e-5)
             self.assert_decodes(output.frames(link.length), sent)
 
     def test_frame_at_the_first_sample_keeps_symbol_k_at_item_k(self):
@@ -64,8 +70,10 @@ class Estimates(TestCase):
     def test_training_in_the_middle_chirps_and_unknown_frame_length(self):
         link = Link(3)
         chirp = np.exp(1j * np.pi * np.arange(128) ** 2 / 128)
-        for symbols, offset, frame_length in [(link.training, 200, 600), (chirp, 0, 600), (link.training, 0, 0)]:
-            link.frame = sparse_eq.FrameFormat(sparse_eq.TrainingRun(symbols, offset), frame_length, 5, QPSK)
+        for symbols, offset, frame_length in [(link.training, 200, 600), (chirp, 0, 600),
+                                              (link.training, 0, 0)]:
+            link.frame = sparse_eq.FrameFormat(sparse_eq.TrainingRun(symbols, offset), frame_length,
+                                               5, QPSK)
             sent = link.rng.choice(QPSK, (3, 1, 600))
             sent[:, :, offset:offset + 128] = symbols
             soft = run(link.samples(sent, gap=300), link.chain()).frames(600)
@@ -74,15 +82,18 @@ class Estimates(TestCase):
     def test_start_tags_of_corr_est(self):
         link = Link(4, training=64)
         sent = link.frames(3)
-        correlator = digital.corr_est_cc(list(link.training[0]), 1, 1, 0.1, digital.THRESHOLD_ABSOLUTE)
-        output = run(link.samples(sent, gap=200, tail=9000), [correlator, *link.chain(start_tag="corr_est")])
+        correlator = digital.corr_est_cc(list(link.training[0]), 1, 1, 0.1,
+                                         digital.THRESHOLD_ABSOLUTE)
+        output = run(link.samples(sent, gap=200, tail=9000),
+                     [correlator, *link.chain(start_tag="corr_est")])
         self.assertGreater(len(output.tags("corr_est")), 3)
         self.assert_decodes(output.frames(link.length), sent)
 
     def test_only_tagged_training_counts(self):
         link = Link(4)
         sent = link.frames(4)
-        output = run(link.samples(sent), link.chain(start_tag="start"), [tag(50 + 600 * i, "start") for i in (1, 3)])
+        output = run(link.samples(sent), link.chain(start_tag="start"),
+                     [tag(50 + 600 * i, "start") for i in (1, 3)])
         self.assert_decodes(output.frames(link.length)[..., SETTLING:], sent[[1, 3], :, SETTLING:])
 
     def test_estimates_are_published(self):
@@ -105,7 +116,8 @@ class Training(TestCase):
     def test_training_that_cannot_identify(self):
         good = sparse_eq.make_training(100)
         for training in [np.ones(100), np.tile([1, -1, 1j], 40), np.vstack([good, 1j * good])]:
-            self.assert_refused("cannot identify.*needs", sparse_eq.channel_estimator, sparse_eq.FrameFormat(training, 200, 8))
+            self.assert_refused("cannot identify.*needs", sparse_eq.channel_estimator,
+                                sparse_eq.FrameFormat(training, 200, 8))
 
     def test_bad_frames(self):
         frame, piece = sparse_eq.FrameFormat, sparse_eq.TrainingRun
@@ -121,8 +133,10 @@ class Training(TestCase):
         for length, n_tx, lags in [(64, 1, 12), (256, 2, 17), (512, 4, 17), (1024, 8, 9)]:
             training = sparse_eq.make_training(length, n_tx)
             assert_allclose(abs(training), 1)
-            columns = np.array([stream[lag:length - lags + lag + 1] for stream in training for lag in range(lags)])
-            noise_gain = np.trace(np.linalg.inv(columns @ columns.conj().T)).real * columns.shape[1] / len(columns)
+            columns = np.array([
+                stream[lag:length - lags + lag + 1] for stream in training for lag in range(lags)])
+            noise_gain = np.trace(np.linalg.inv(
+                columns @ columns.conj().T)).real * columns.shape[1] / len(columns)
             self.assertLess(noise_gain, 1.06)
 
     def test_generated_training_never_changes(self):

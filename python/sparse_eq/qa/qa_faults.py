@@ -38,7 +38,9 @@ class Faults(TestCase):
         sent = link.frames(4)
         first = link.samples(sent[:2])
         first[0, [200, 700]], first[-1, [1400, 1900]] = np.nan, np.inf
-        trouble = np.hstack([np.zeros((ports, 30000)), np.tile([np.nan, -np.inf, 3e38, 1e13], (ports, 1))])
+        trouble = np.hstack([
+            np.zeros((ports, 30000)),
+            np.tile([np.nan, -np.inf, 3e38, 1e13], (ports, 1))])
         output = run(np.hstack([first, trouble, link.samples(sent[2:])]), path(link))
         self.assertTrue(np.isfinite(output.data).all())
         self.assert_decodes(output.frames(link.length)[-2:], sent[2:])
@@ -49,9 +51,11 @@ class Faults(TestCase):
         sent = link.frames(2)
         burst = link.samples(sent[1:], lead=400)
         fresh = run(burst, path(link)).frames(link.length)
-        late = run(np.hstack([link.samples(sent[:1]), 30 * link.noise(10 ** 6), burst]), path(link)).frames(link.length)
+        late = run(np.hstack([link.samples(sent[:1]), 30 * link.noise(10 ** 6), burst]),
+                   path(link)).frames(link.length)
         self.assert_decodes(late, sent)
-        self.assertAlmostEqual(reference.snr_db(late[1], sent[1]), reference.snr_db(fresh[0], sent[1]), delta=0.2)
+        self.assertAlmostEqual(reference.snr_db(late[1], sent[1]),
+                               reference.snr_db(fresh[0], sent[1]), delta=0.2)
 
     @for_every_path
     def test_level(self, ports, path):
@@ -61,7 +65,9 @@ class Faults(TestCase):
         usual = run(samples, path(link)).frames(link.length)
         self.assert_decodes(usual[..., 128:], sent[..., 128:], QAM16)
         for level in (1e-6, 1e-3, 1e6):
-            self.assert_decodes(run(level * samples, path(link)).frames(link.length)[..., 128:], usual[..., 128:], QAM16)
+            self.assert_decodes(
+                run(level * samples, path(link)).frames(link.length)[..., 128:], usual[..., 128:],
+                QAM16)
 
     @for_both_sizes
     def test_start_tag_storms(self, ports):
@@ -70,8 +76,11 @@ class Faults(TestCase):
         samples = link.samples(sent, gap=100)
         untagged = run(samples, link.chain(start_tag="start")).data
         assert_array_equal(untagged, np.zeros_like(samples))
-        for places in [range(samples.shape[1]), [50 + 700 * i + echo for i in range(3) for echo in range(5)]]:
-            output = run(samples, link.chain(start_tag="start"), [tag(place, "start") for place in places])
+        for places in [
+                range(samples.shape[1]), [
+                    50 + 700 * i + echo for i in range(3) for echo in range(5)]]:
+            output = run(samples, link.chain(start_tag="start"),
+                         [tag(place, "start") for place in places])
             self.assert_decodes(output.frames(link.length), sent)
             self.assertEqual(len(output.tags("start")), len(places))
 
@@ -81,7 +90,8 @@ class Faults(TestCase):
         sent = link.frames(2)
         samples = link.samples(sent)
         keys = ["sparse_eq_taps", "sparse_eq_channel", "sparse_eq_frame", "rx_time", "rx_rate"]
-        output = run(samples, path(link), [tag(n, key) for n in range(samples.shape[1]) for key in keys])
+        output = run(samples, path(link),
+                     [tag(n, key) for n in range(samples.shape[1]) for key in keys])
         self.assert_decodes(output.frames(link.length), sent)
 
     @for_every_path
@@ -96,14 +106,17 @@ class Faults(TestCase):
             # The receiver's output begins with the frame, and counts from the strongest echo.
             first = 50 if path is Link.receiver else 0
             for port in range(ports):
-                self.assertEqual(output.offsets("shared", port), [place // sps - first for place in places])
+                self.assertEqual(output.offsets("shared", port),
+                                 [place // sps - first for place in places])
                 self.assertEqual(output.offsets("own", port), [400 - first])
 
     @for_every_path
     def test_buffer_edges(self, ports, path):
         link = Link(6, ports, 2, training=64, length=300, snr_db=15)
         for lead, sizes in [(50, [1, 7, 199]), (133, [7, 199]), (198, [7, 199])]:
-            samples = np.hstack([link.samples(link.frames(3), lead=lead), link.samples(link.frames(1))])
+            samples = np.hstack([
+                link.samples(link.frames(3), lead=lead),
+                link.samples(link.frames(1))])
             samples *= np.exp(0.01j * np.arange(samples.shape[1]))
             whole = run(samples, path(link))
             self.assertEqual(len(whole.frames(300)), 4)
@@ -124,8 +137,9 @@ class Faults(TestCase):
 
     @for_both_sizes
     def test_setters_from_another_thread(self, ports):
-        designs = [sparse_eq.Design(np.full((ports, ports, count), value / count / ports), delay=delay)
-                   for value, count, delay in [(1, 8, 0), (2j, 64, 30), (-3, 512, 100)]]
+        designs = [
+            sparse_eq.Design(np.full((ports, ports, count), value / count / ports), delay=delay)
+            for value, count, delay in [(1, 8, 0), (2j, 64, 30), (-3, 512, 100)]]
         block = sparse_eq.linear_equalizer(ports, ports)
         block.set_taps(designs[0])
         flowgraph = Flowgraph(np.ones((ports, 1000)), [block], items=97, repeat=True)
@@ -151,8 +165,9 @@ class Faults(TestCase):
             known = link.training if training is None else link.rng.choice(points, (ports, 128))
             link.frame = sparse_eq.FrameFormat(known, 600, 5, stock)
             payload = link.rng.choice(points, (ports, 2 * 472 + 50))
-            soft = run(payload, [sparse_eq.framer(link.frame), sparse_eq.mimo_channel(link.channel, 1e-5),
-                                 *path(link)]).frames(600)[:2, :, 128:]
+            soft = run(payload, [
+                sparse_eq.framer(link.frame),
+                sparse_eq.mimo_channel(link.channel, 1e-5), *path(link)]).frames(600)[:2, :, 128:]
             assert_allclose(np.hstack(list(soft)), payload[:, :-50] / level, atol=0.03)
 
     @for_every_path
@@ -162,11 +177,15 @@ class Faults(TestCase):
         # Four samples vanish near the end of the second training, where a fit would barely notice.
         samples = np.delete(link.samples(sent), np.arange(770, 774), axis=1)
         stamps = [(0, 0), (770, 774), (1300, 1304), (1900, 1904)]
-        tags = [tag(place, key, value) for place, count in stamps
-                for key, value in [("rx_time", time_stamp(5 + count / 1e6)), ("rx_rate", pmt.from_double(1e6)),
-                                   ("rx_freq", pmt.from_double(1e9))]]
+        tags = [
+            tag(place, key, value) for place, count in stamps
+            for key, value in [("rx_time",
+                                time_stamp(5 + count / 1e6)), (
+                                    "rx_rate",
+                                    pmt.from_double(1e6)), ("rx_freq", pmt.from_double(1e9))]]
         output = run(samples, path(link), dict.fromkeys(range(ports), tags))
-        self.assert_decodes(output.frames(link.length)[..., SETTLING:], sent[[0, 2, 3, 4], :, SETTLING:])
+        self.assert_decodes(
+            output.frames(link.length)[..., SETTLING:], sent[[0, 2, 3, 4], :, SETTLING:])
 
     @for_both_sizes
     def test_message_flood(self, ports):
@@ -181,7 +200,8 @@ class Faults(TestCase):
             post(block, "channel", older)
         post(block, "channel", newest)
         wait_until(lambda: store.num_messages() and np.array_equal(
-            sparse_eq.design_from_pmt(store.get_message(store.num_messages() - 1)).mse, expected.mse))
+            sparse_eq.design_from_pmt(store.get_message(store.num_messages() - 1)).mse, expected.mse
+        ))
         flowgraph.top.stop()
         flowgraph.top.wait()
         self.assertLess(store.num_messages(), 500)
@@ -193,7 +213,8 @@ class Faults(TestCase):
             self.assertEqual(len(run(link.noise(count), path(link)).tags("sparse_eq_frame")), 0)
         sent = link.frames(200)
         self.assert_decodes(run(link.samples(sent, gap=31), path(link)).frames(200), sent)
-        self.assertEqual(len(run(link.samples(sent[:1])[:, :180], path(link)).tags("sparse_eq_frame")), 1)
+        self.assertEqual(
+            len(run(link.samples(sent[:1])[:, :180], path(link)).tags("sparse_eq_frame")), 1)
 
     @for_every_path
     def test_a_dead_antenna(self, ports, path):

@@ -17,17 +17,19 @@ from links import FIXTURES, QPSK, SOURCE, TestCase, constellation, replay_radio,
 class Grc(TestCase):
     def setUp(self):
         super().setUp()
-        self.environment = {**os.environ, "GRC_BLOCKS_PATH": str(SOURCE / "grc"), "HOME": str(self.folder),
-                            "QT_QPA_PLATFORM": "offscreen", "XDG_RUNTIME_DIR": str(self.folder)}
+        self.environment = {
+            **os.environ, "GRC_BLOCKS_PATH": str(SOURCE / "grc"), "HOME": str(self.folder),
+            "QT_QPA_PLATFORM": "offscreen", "XDG_RUNTIME_DIR": str(self.folder)}
         self.environment.pop("GR_DONT_LOAD_PREFS", None)
 
     def compile(self, *names):
-        self.process(sys.executable, gr.prefix() + "/bin/grcc", "-o", ".", *(SOURCE / "examples" / f"{name}.grc" for name in names),
-                     env=self.environment)
+        self.process(sys.executable,
+                     gr.prefix() + "/bin/grcc", "-o", ".",
+                     *(SOURCE / "examples" / f"{name}.grc" for name in names), env=self.environment)
 
     def readings(self, name, prefix=(), **arguments):
-        output, _ = self.process(*prefix, sys.executable, FIXTURES.parent / "run_example.py", name, json.dumps(arguments),
-                                 env=self.environment)
+        output, _ = self.process(*prefix, sys.executable, FIXTURES.parent / "run_example.py", name,
+                                 json.dumps(arguments), env=self.environment)
         return json.loads(output.splitlines()[-1])
 
 
@@ -38,13 +40,14 @@ class Examples(Grc):
         for name, snr_db in least.items():
             with self.subTest(name):
                 readings = self.readings(name)
-                self.assertGreater(min(readings["snr_db"][:1 if name == "stock_comparison" else 2]), snr_db)
+                self.assertGreater(min(readings["snr_db"]), snr_db)
                 self.assertRegex(readings["titles"][1], r"\d+ of \d+ taps, loss 0.[0-5]")
 
     def test_two_processes_over_zeromq(self):
         self.compile("zmq_estimator", "zmq_equalizer")
         address = f"ipc://{self.folder}/link"
-        with subprocess.Popen([sys.executable, self.folder / "zmq_estimator.py", "--address", address]) as sender:
+        with subprocess.Popen([
+                sys.executable, self.folder / "zmq_estimator.py", "--address", address]) as sender:
             try:
                 self.assertGreater(self.readings("zmq_equalizer", address=address)["snr_db"][0], 21)
             finally:
@@ -54,18 +57,22 @@ class Examples(Grc):
         self.compile("usrp_transmit", "usrp_receive")
         device = f"type=soapy,driver=replay,file0={self.folder}/air.cf32"
         self.readings("usrp_transmit", replay_radio(), device=device)
-        self.assertFalse(np.fromfile(self.folder / "air.cf32", np.complex64).any(), "it must start silent")
+        self.assertFalse(
+            np.fromfile(self.folder / "air.cf32", np.complex64).any(), "it must start silent")
         script = self.folder / "usrp_transmit.py"
         script.write_text(script.read_text().replace("on = on = 0", "on = on = 1"))
         self.readings("usrp_transmit", replay_radio(), device=device)
-        self.assertGreater(self.readings("usrp_receive", replay_radio(), device=device)["snr_db"][0], 30)
+        self.assertGreater(
+            self.readings("usrp_receive", replay_radio(), device=device)["snr_db"][0], 30)
 
 
 class Definitions(TestCase):
     @classmethod
     def setUpClass(cls):
         cls.platform = Platform(name="test", prefs=gr.prefs(), version=gr.version())
-        cls.platform.build_library([gr.prefix() + "/share/gnuradio/grc/blocks", str(SOURCE / "grc")])
+        cls.platform.build_library([
+            gr.prefix() + "/share/gnuradio/grc/blocks",
+            str(SOURCE / "grc")])
 
     def block(self, name, **parameters):
         flowgraph = self.platform.make_flow_graph()
@@ -79,32 +86,42 @@ class Definitions(TestCase):
 
     def made(self, block):
         holder = type("Holder", (), {})()
-        exec(f"self.new = {block.templates.render('make')}", {"self": holder, "sparse_eq": sparse_eq, "points": constellation(QPSK)})
+        exec(f"self.new = {block.templates.render('make')}",
+             {"self": holder, "sparse_eq": sparse_eq, "points": constellation(QPSK)})
         return holder.new
 
     def test_ports_follow_the_counts(self):
-        for name, more, ports in [("channel_estimator", {}, (3, 3)), ("designer", {"n_tx": 2}, (3, 3)),
-                                  ("linear_equalizer", {"n_tx": 2}, (3, 2)), ("receiver", {}, (3, 1)),
-                                  ("mimo_channel", {"n_tx": 2, "channel": [[[1]] * 2] * 3}, (2, 3))]:
+        cases = [("channel_estimator", {}, (3, 3)), ("designer", {"n_tx": 2}, (3, 3)),
+                 ("linear_equalizer", {"n_tx": 2}, (3, 2)), ("receiver", {}, (3, 1)),
+                 ("mimo_channel", {"n_tx": 2, "channel": [[[1]] * 2] * 3}, (2, 3))]
+        for name, more, ports in cases:
             block = self.block(name, n_rx=3, **more)
-            self.assertEqual(tuple(sum(port.domain == "stream" for port in side) for side in (block.sinks, block.sources)), ports)
+            self.assertEqual(
+                tuple(
+                    sum(port.domain == "stream" for port in side)
+                    for side in (block.sinks, block.sources)), ports)
             self.assertNotIn("Assertion", str(block.get_error_messages()))
 
     def test_asserts(self):
-        for name, wrong in [("designer", {"max_loss_db": -1}), ("framer", {"n_tx": 2}), ("linear_equalizer", {"n_rx": 9}),
-                            ("mimo_channel", {"n_rx": 2})]:
+        for name, wrong in [("designer", {"max_loss_db": -1}), ("framer", {"n_tx": 2}),
+                            ("linear_equalizer", {"n_rx": 9}), ("mimo_channel", {"n_rx": 2})]:
             self.assertIn("Assertion", str(self.block(name, **wrong).get_error_messages()))
 
     def test_the_papers_method(self):
-        block = self.block("designer", method="paper", feedforward_dictionary="eigen", redesign="periodic", delay=3)
+        block = self.block("designer", method="paper", feedforward_dictionary="eigen",
+                           redesign="periodic", delay=3)
         self.assertIsInstance(self.made(block), sparse_eq.designer)
 
     def test_a_saved_design_with_an_awkward_name(self):
-        design, path = sparse_eq.design([1, 0.5j], 0.01, 8, 1), self.folder / "it's \"${x}\" ') .json"
+        design, path = sparse_eq.design([1, 0.5j], 0.01, 8,
+                                        1), self.folder / "it's \"${x}\" ') .json"
         sparse_eq.save_design(design, path)
-        block = self.made(self.block("decision_feedback_equalizer", constellation="points", phase_bandwidth=0, design_file=path))
+        block = self.made(
+            self.block("decision_feedback_equalizer", constellation="points", phase_bandwidth=0,
+                       design_file=path))
         samples = reference.gaussian(self.rng, 1, 50)
-        np.testing.assert_allclose(run(samples, [block]).data, reference.equalize(design, samples, QPSK), atol=1e-5)
+        np.testing.assert_allclose(
+            run(samples, [block]).data, reference.equalize(design, samples, QPSK), atol=1e-5)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,8 @@ GROWTH = 10 ** 0.025 - 1
 def pursue(atoms, data, tolerance=0, projection=None, count=None):
     chosen, weights = [], np.zeros(atoms.shape[1], complex)
     projection = np.eye(len(data)) if projection is None else projection
-    while np.linalg.norm(projection @ (atoms @ weights - data)) ** 2 > tolerance and len(chosen) != count:
+    while np.linalg.norm(
+            projection @ (atoms @ weights - data)) ** 2 > tolerance and len(chosen) != count:
         scores = abs(atoms.conj().T @ (data - atoms @ weights)) / np.linalg.norm(atoms, axis=0)
         chosen.append(np.argmax(scores))
         weights[chosen] = np.linalg.lstsq(atoms[:, chosen], data, rcond=None)[0]
@@ -40,12 +41,14 @@ def paper(channel, feedback_span=0, **options):
 
 class Pursuit(TestCase):
     def test_stops_on_the_projected_residual_or_a_count(self):
-        atoms, data, projection = (reference.gaussian(self.rng, *shape) for shape in [(30, 20), (30,), (5, 30)])
+        atoms, data, projection = (reference.gaussian(self.rng, *shape)
+                                   for shape in [(30, 20), (30, ), (5, 30)])
         data = atoms @ data[:20]
         for options in [{"tolerance": 40}, {"tolerance": 40, "projection": projection}]:
-            assert_allclose(sparse_eq.matching_pursuit(atoms, data, **options), pursue(atoms, data, **options),
-                            atol=1e-9)
-        assert_allclose(sparse_eq.matching_pursuit(atoms, data, max_taps=4), pursue(atoms, data, count=4), atol=1e-9)
+            assert_allclose(sparse_eq.matching_pursuit(atoms, data, **options),
+                            pursue(atoms, data, **options), atol=1e-9)
+        assert_allclose(sparse_eq.matching_pursuit(atoms, data, max_taps=4),
+                        pursue(atoms, data, count=4), atol=1e-9)
 
     def test_recovers_a_sparse_vector_from_a_fat_dictionary(self):
         atoms, truth = reference.gaussian(self.rng, 30, 80), np.zeros(80, complex)
@@ -81,20 +84,24 @@ class Linear(TestCase):
         for name, atoms, data, projection in [("circulant", root(gram), whitener @ cross, None),
                                               ("circulant_correlation", gram, cross, whitener)]:
             literal = paper(self.channel, feedforward_dictionary=name, literal=True)
-            assert_allclose(literal.feedforward[0].ravel(), pursue(atoms, data, tolerance, projection).conj(), atol=1e-7)
+            assert_allclose(literal.feedforward[0].ravel(),
+                            pursue(atoms, data, tolerance, projection).conj(), atol=1e-7)
             assert_allclose(literal.loss_db[0], self.problem.loss_db(literal, 0), atol=1e-6)
 
             refitted = paper(self.channel, feedforward_dictionary=name)
             support = np.flatnonzero(refitted.feedforward[0])
-            self.assertEqual(list(support), list(np.flatnonzero(pursue(atoms, data, count=len(support)))))
+            self.assertEqual(list(support),
+                             list(np.flatnonzero(pursue(atoms, data, count=len(support)))))
             assert_allclose(refitted.mse[0], self.problem.least_mse(0, support))
         assert_allclose(paper(self.channel, max_loss_db=0, literal=True).feedforward[0].ravel(),
                         np.linalg.solve(gram, cross).conj(), atol=1e-9)
 
     def test_significant_taps_are_the_dense_filters_largest(self):
-        dense = sparse_eq.design(self.channel, NOISE, SPAN, max_loss_db=0, delay=self.delay).feedforward[0]
+        dense = sparse_eq.design(self.channel, NOISE, SPAN, max_loss_db=0,
+                                 delay=self.delay).feedforward[0]
         result = sparse_eq.design(self.channel, NOISE, SPAN, max_taps=10, method="significant_taps")
-        assert_allclose(result.feedforward[0], dense * (abs(dense) >= np.sort(abs(dense).ravel())[-10]))
+        assert_allclose(result.feedforward[0],
+                        dense * (abs(dense) >= np.sort(abs(dense).ravel())[-10]))
 
 
 class DecisionFeedback(TestCase):
@@ -122,15 +129,17 @@ class DecisionFeedback(TestCase):
         channel = random_channel(self.rng, 1, 1, MEMORY + 1)
         mixing = wrapped(channel, SPAN + MEMORY)
         error_root = root(np.linalg.inv(np.eye(SPAN + MEMORY) + mixing.conj().T @ mixing / NOISE))
-        assert_allclose(paper(channel, MEMORY, max_feedback_taps=2, literal=True).feedback[0, 0],
-                        pursue(error_root[:, SPAN:], -error_root[:, SPAN - 1], count=2).conj(), atol=1e-9)
+        assert_allclose(
+            paper(channel, MEMORY, max_feedback_taps=2, literal=True).feedback[0, 0],
+            pursue(error_root[:, SPAN:], -error_root[:, SPAN - 1], count=2).conj(), atol=1e-9)
 
     def test_every_pair_keeps_the_limit(self):
         for feedforward, feedback, sps in itertools.product(
                 ["eigen", "circulant", "correlation", "circulant_correlation", "least_coherent"],
                 ["ldl", "circulant", "least_coherent"], [1, 2]):
             channel = random_channel(self.rng, 2, 2, 7)
-            result = paper(channel, 9, sps=sps, feedforward_dictionary=feedforward, feedback_dictionary=feedback)
+            result = paper(channel, 9, sps=sps, feedforward_dictionary=feedforward,
+                           feedback_dictionary=feedback)
             problem = Problem.of(result, channel, NOISE)
             self.assertLessEqual(max(problem.loss_db(result, t) for t in range(2)), 0.25)
 
@@ -152,8 +161,9 @@ class Coherence(TestCase):
     def test_named_dictionaries(self):
         channel = random_channel(self.rng, 2, 2, MEMORY + 1)
         gram = Problem(channel, NOISE, SPAN, 0, 0).gram
-        found = {name: sparse_eq.feedforward_coherence(channel, NOISE, SPAN, name)
-                 for name in ["cholesky", "ldl", "eigen", "circulant", "correlation", "least_coherent"]}
+        found = {
+            name: sparse_eq.feedforward_coherence(channel, NOISE, SPAN, name)
+            for name in ["cholesky", "ldl", "eigen", "circulant", "correlation", "least_coherent"]}
         for name in ["cholesky", "ldl", "eigen", "circulant"]:
             assert_allclose(found[name], sparse_eq.coherence(root(gram)))
         assert_allclose(found["correlation"], sparse_eq.coherence(gram))
@@ -167,7 +177,8 @@ class Coherence(TestCase):
     def test_worst_case_channel(self):
         worst = sparse_eq.worst_case_channel(9)
         assert_allclose(worst, abs(np.linalg.eigh(np.eye(9, k=1) + np.eye(9, k=-1))[1][:, -1]))
-        assert_allclose(sparse_eq.feedforward_coherence(worst, 0, 40, "cholesky"), np.cos(np.pi / 10), rtol=1e-6)
+        assert_allclose(sparse_eq.feedforward_coherence(worst, 0, 40, "cholesky"),
+                        np.cos(np.pi / 10), rtol=1e-6)
 
 
 if __name__ == "__main__":

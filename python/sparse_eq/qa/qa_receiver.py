@@ -17,8 +17,9 @@ PULSE = raised_cosine(np.arange(-16, 17) / 2, 0.35)
 
 def impaired(link, sent, gap=0, seed=0, **impairments):
     symbols = np.pad(np.hstack(list(np.pad(sent, [(0, 0), (0, 0), (0, gap)]))), [(0, 0), (50, 100)])
-    return run(symbols, [sparse_eq.mimo_channel(link.channel, link.noise_variance, 2, seed, pulse=PULSE,
-                                                **impairments)]).data
+    return run(symbols, [
+        sparse_eq.mimo_channel(link.channel, link.noise_variance, 2, seed, pulse=PULSE, **
+                               impairments)]).data
 
 
 def locks(output):
@@ -27,11 +28,14 @@ def locks(output):
 
 class Tracking(TestCase):
     def test_offsets_cause_no_slip(self):
-        for ports, sign, gap, path in itertools.product([1, 2], [-1, 1], [0, 333], [Link.receiver, Link.chain]):
+        for ports, sign, gap, path in itertools.product([1, 2], [-1, 1], [0, 333],
+                                                        [Link.receiver, Link.chain]):
             with self.subTest(ports=ports, sign=sign, gap=gap, path=path.__name__):
                 link = Link(1, ports, 2, taps=3, length=500)
                 sent = link.frames(30 if gap else 300)
-                output = run(impaired(link, sent, gap, carrier_offset=0.02 * sign, clock_offset_ppm=100 * sign), path(link))
+                output = run(
+                    impaired(link, sent, gap, carrier_offset=0.02 * sign,
+                             clock_offset_ppm=100 * sign), path(link))
                 self.assert_decodes(output.frames(link.length), sent)
                 if not gap:
                     self.assertEqual(set(np.diff(output.offsets("sparse_eq_frame"))), {500})
@@ -40,14 +44,17 @@ class Tracking(TestCase):
         for ppm in (-100, 100):
             link = Link(2, 1, 2, taps=3, length=150000)
             sent = link.frames(2)
-            self.assert_decodes(run(impaired(link, sent, clock_offset_ppm=ppm), link.receiver()).frames(150000), sent)
+            self.assert_decodes(
+                run(impaired(link, sent, clock_offset_ppm=ppm), link.receiver()).frames(150000),
+                sent)
 
     def test_fading_between_trainings(self):
         for ports, live in itertools.product([1, 2], [False, True]):
             link = Link(3, ports, 2, taps=2, length=10000, n_rx=ports + 1, snr_db=25)
             sent = link.frames(2)
             samples = impaired(link, sent, doppler_spread=1e-4 if live else 3e-4)
-            flowgraph = Flowgraph(samples, link.receiver(live=live), items=32, rate=2e4) if live else Flowgraph(samples, link.receiver())
+            flowgraph = Flowgraph(samples, link.receiver(
+                live=live), items=32, rate=2e4) if live else Flowgraph(samples, link.receiver())
             soft = flowgraph.run().frames(10000)
             self.assertGreater(reference.snr_db(soft, sent), 15)
             self.assertLess(reference.snr_db(run(samples, link.chain()).frames(10000), sent), 3)
@@ -55,13 +62,16 @@ class Tracking(TestCase):
     def test_fading_gives_the_same_bits_for_every_buffer_size(self):
         link = Link(3, 2, 2, taps=2, snr_db=15)
         samples = impaired(link, link.frames(8), doppler_spread=5e-4, clock_offset_ppm=300)
-        assert_array_equal(run(samples, link.receiver(), items=7).data, run(samples, link.receiver()).data)
+        assert_array_equal(
+            run(samples, link.receiver(), items=7).data,
+            run(samples, link.receiver()).data)
 
     def test_probes_undo_a_phase_slip(self):
         link = Link(4, length=3000)
         probe = sparse_eq.make_training(24, 1, 5)
         link.frame = sparse_eq.FrameFormat(
-            [sparse_eq.TrainingRun(link.training), sparse_eq.TrainingRun(probe, 1500)], 3000, 5, QPSK)
+            [sparse_eq.TrainingRun(link.training),
+             sparse_eq.TrainingRun(probe, 1500)], 3000, 5, QPSK)
         sent = link.frames(1)
         sent[:, :, 1500:1524] = probe
         turn = np.interp(np.arange(3100), [900, 1000], [0, 1]) > 0.5
@@ -73,7 +83,9 @@ class Tracking(TestCase):
             link = Link(5, ports, 2, QAM16, taps=3, snr_db=25)
             sent = link.frames(6)
             samples = impaired(link, sent, gap=200, carrier_offset=offset)
-            scores = [reference.snr_db(run(samples + dc, link.receiver()).frames(600), sent) for dc in (0, 0.05, 20j)]
+            scores = [
+                reference.snr_db(run(samples + dc, link.receiver()).frames(600), sent)
+                for dc in (0, 0.05, 20j)]
             assert_allclose(scores, scores[0], atol=0.3)
 
     def test_tagged_noise_is_the_measured_behind_a_matched_filter(self):
@@ -84,8 +96,9 @@ class Tracking(TestCase):
             samples += np.convolve(0.1 * reference.gaussian(self.rng, samples.size),
                                    root_raised_cosine(np.arange(-16, 17) / 2, 0.35), "same")
             output = run(samples, path(link))
-            assert_allclose(np.mean([pmt.to_double(value) for _, value in output.tags("noise_variance")]),
-                            np.mean(abs(output.frames(2000) - sent) ** 2), rtol=0.15)
+            assert_allclose(
+                np.mean([pmt.to_double(value) for _, value in output.tags("noise_variance")]),
+                np.mean(abs(output.frames(2000) - sent) ** 2), rtol=0.15)
 
     def test_a_second_antenna_rejects_interference(self):
         link = Link(7, n_rx=2, length=3000)
@@ -97,18 +110,25 @@ class Tracking(TestCase):
     def test_limits_can_be_set(self):
         link = Link(8)
         samples, counts = link.samples(link.frames(1)), []
-        for change in [lambda block: None, lambda block: block.set_max_loss_db(0), lambda block: block.set_max_taps(9)]:
+        for change in [
+                lambda block: None, lambda block: block.set_max_loss_db(0),
+                lambda block: block.set_max_taps(9)]:
             change(*(chain := link.receiver()))
-            counts.append(sparse_eq.design_from_pmt(run(samples, chain).tags("sparse_eq_taps")[0][1]).active_taps[0])
+            counts.append(
+                sparse_eq.design_from_pmt(run(samples,
+                                              chain).tags("sparse_eq_taps")[0][1]).active_taps[0])
         self.assertTrue(counts[1] > 64 > counts[0] > counts[2] == 9, counts)
-        self.assert_refused("constellation", sparse_eq.receiver, sparse_eq.FrameFormat(link.training, 600, 5))
-        self.assert_refused("frame_length", sparse_eq.receiver, sparse_eq.FrameFormat(link.training, 0, 5, QPSK))
+        self.assert_refused("constellation", sparse_eq.receiver,
+                            sparse_eq.FrameFormat(link.training, 600, 5))
+        self.assert_refused("frame_length", sparse_eq.receiver,
+                            sparse_eq.FrameFormat(link.training, 0, 5, QPSK))
 
 
 class Lock(TestCase):
     def test_bursts_gain_and_lose_lock(self):
         link = Link(1, 2)
-        output = run(np.hstack([link.samples(link.frames(2)), link.samples(link.frames(1))]), link.receiver())
+        output = run(np.hstack([link.samples(link.frames(2)),
+                                link.samples(link.frames(1))]), link.receiver())
         self.assertEqual(locks(output), [(0, True), (1199, False), (1200, True), (1799, False)])
 
     def test_lost_samples_cost_one_frame(self):
@@ -116,10 +136,13 @@ class Lock(TestCase):
             link = Link(2)
             sent = link.frames(6)
             samples = np.delete(link.samples(sent), np.arange(900, 900 + lost), axis=1)
-            tags = [tag(0, "rx_time", time_stamp(1)), tag(900, "rx_time", time_stamp(1 + (900 + lost) / 1e3))]
+            tags = [
+                tag(0, "rx_time", time_stamp(1)),
+                tag(900, "rx_time", time_stamp(1 + (900 + lost) / 1e3))]
             output = run(samples, link.receiver(sample_rate=1e3), tags if stamped else [])
             soft = output.frames(600)
-            self.assert_decodes(np.delete(soft, 1, axis=0), sent[[0, 3, 4, 5] if lost > 300 else [0, 2, 3, 4, 5]])
+            self.assert_decodes(np.delete(soft, 1, axis=0),
+                                sent[[0, 3, 4, 5] if lost > 300 else [0, 2, 3, 4, 5]])
             self.assert_decodes(soft[1, :, :200], sent[1, :, :200])
             if stamped:
                 self.assertFalse(soft[1, :, 260:].any())
@@ -129,7 +152,9 @@ class Lock(TestCase):
         link = Link(3)
         samples = link.samples(link.frames(3))
         for key in ("rx_freq", "rx_rate"):
-            tags = [tag(place, key, pmt.from_double(value)) for place, value in [(0, 1e6), (300, 1e6), (900, 2e6)]]
+            tags = [
+                tag(place, key, pmt.from_double(value))
+                for place, value in [(0, 1e6), (300, 1e6), (900, 2e6)]]
             output = run(samples, link.receiver(), tags)
             self.assertEqual([state for _, state in locks(output)], [True, False, True, False])
             self.assertAlmostEqual(locks(output)[1][0], 850, delta=8)
@@ -150,18 +175,24 @@ class Lock(TestCase):
 class FalseFrames(TestCase):
     def test_an_hour_of_noise_at_10_kbd(self):
         """With the short, repeating training of STANAG 4285, which noise fits most easily."""
-        waveform, flowgraph, sink = sparse_eq.load_waveform("stanag4285"), gr.top_block(), blocks.vector_sink_c()
-        flowgraph.connect(blocks.null_source(8), blocks.head(8, 2 * 10000 * 3600),
-                          sparse_eq.mimo_channel([1], 1.0),
-                          filters.fft_filter_ccf(1, root_raised_cosine(np.arange(-24, 25) / 2, 0.2).tolist()),
-                          sparse_eq.receiver(waveform.frame, sps=2), sink)
+        waveform, flowgraph, sink = sparse_eq.load_waveform(
+            "stanag4285"), gr.top_block(), blocks.vector_sink_c()
+        flowgraph.connect(
+            blocks.null_source(8), blocks.head(8, 2 * 10000 * 3600), sparse_eq.mimo_channel([1],
+                                                                                            1.0),
+            filters.fft_filter_ccf(1,
+                                   root_raised_cosine(np.arange(-24, 25) / 2, 0.2).tolist()),
+            sparse_eq.receiver(waveform.frame, sps=2), sink)
         flowgraph.run()
         self.assertEqual(len(sink.data()), 0)
 
     def test_tones_and_other_peoples_data(self):
         link = Link(5, 1, 2, training=64, taps=3)
-        data = reference.through_channel(link.rng.choice(QPSK, (1, 200000)), link.channel, 1e-4, 2, link.rng)
-        tones = np.hstack([np.exp(1j * frequency * np.arange(3000)) for frequency in link.rng.uniform(-1.5, 1.5, 60)])
+        data = reference.through_channel(link.rng.choice(QPSK, (1, 200000)), link.channel, 1e-4, 2,
+                                         link.rng)
+        tones = np.hstack([
+            np.exp(1j * frequency * np.arange(3000))
+            for frequency in link.rng.uniform(-1.5, 1.5, 60)])
         self.assertEqual(run(np.hstack([data, [tones]]), link.receiver()).data.size, 0)
 
 

@@ -10,12 +10,15 @@ from reference import gaussian, random_channel, through_channel
 
 class Framer(TestCase):
     def test_layout_and_tags(self):
-        runs = [sparse_eq.TrainingRun([[1, -1], [1j, 1]]), sparse_eq.TrainingRun([[-1], [-1j]], 4, 3, 2)]
+        runs = [
+            sparse_eq.TrainingRun([[1, -1], [1j, 1]]),
+            sparse_eq.TrainingRun([[-1], [-1j]], 4, 3, 2)]
         payload = np.array([np.arange(2, 10), np.arange(12, 20)])
         for items in (1, None):
             block = sparse_eq.framer(sparse_eq.FrameFormat(runs, 8, 0), 1, "start")
             output = run(payload, [block], {1: [tag(6, "mark")]}, items)
-            assert_array_equal(output.data[0], [1, -1, 2, 3, -1, 4, 5, -1, 0, 1, -1, 6, 7, -1, 8, 9, -1, 0])
+            assert_array_equal(output.data[0],
+                               [1, -1, 2, 3, -1, 4, 5, -1, 0, 1, -1, 6, 7, -1, 8, 9, -1, 0])
             assert_array_equal(output.data[1, :5], [1j, 1, 12, 13, -1j])
             self.assertEqual((output.offsets("start"), output.offsets("mark", 1)), ([0, 9], [14]))
 
@@ -23,8 +26,10 @@ class Framer(TestCase):
         stock = digital.constellation_qpsk()
         for training, expected in [([1, -1], [2, -2]), (stock.points(), stock.points())]:
             frame = sparse_eq.FrameFormat(training, len(training) + 1, 0, stock)
-            assert_allclose(run([[5]], [sparse_eq.framer(frame)]).data[0], [*expected, 5], rtol=1e-6)
-        self.assert_refused("no room for payload", sparse_eq.framer, sparse_eq.FrameFormat([1, 1], 2, 0))
+            assert_allclose(
+                run([[5]], [sparse_eq.framer(frame)]).data[0], [*expected, 5], rtol=1e-6)
+        self.assert_refused("no room for payload", sparse_eq.framer,
+                            sparse_eq.FrameFormat([1, 1], 2, 0))
 
 
 class Channel(TestCase):
@@ -42,7 +47,8 @@ class Channel(TestCase):
 
     def test_offsets_move_a_tone(self):
         pulse = np.sinc(np.arange(-40, 41) / 2) * np.blackman(81)
-        block = sparse_eq.mimo_channel([1], sps=2, carrier_offset=0.01, clock_offset_ppm=500, pulse=pulse)
+        block = sparse_eq.mimo_channel([1], sps=2, carrier_offset=0.01, clock_offset_ppm=500,
+                                       pulse=pulse)
         samples = run([np.exp(0.9j * np.arange(20000))], [block]).data[0]
         time = np.arange(len(samples))
         self.assertAlmostEqual(len(samples), 40020, delta=10)
@@ -50,7 +56,8 @@ class Channel(TestCase):
         assert_allclose(samples[100:], expected[100:], atol=2e-3)
 
     def test_fading_is_rayleigh_with_a_gaussian_spectrum(self):
-        gains = run(np.ones((1, 400000)), [sparse_eq.mimo_channel(np.ones((2, 1, 1)), doppler_spread=0.01)]).data
+        gains = run(np.ones((1, 400000)),
+                    [sparse_eq.mimo_channel(np.ones((2, 1, 1)), doppler_spread=0.01)]).data
         assert_allclose(np.cov(gains), np.eye(2), atol=0.06)
         assert_allclose(np.mean(abs(gains) ** 2 < 0.1), 1 - np.exp(-0.1), rtol=0.1)
         for lag in (20, 50):
@@ -59,9 +66,12 @@ class Channel(TestCase):
 
     def test_the_seed_alone_fixes_the_output(self):
         sent, channel = gaussian(self.rng, 2, 5000), random_channel(self.rng, 2, 2)
-        outputs = [run(sent, [sparse_eq.mimo_channel(channel, 0.1, 2, seed, carrier_offset=0.01, clock_offset_ppm=90,
-                                                     doppler_spread=1e-4, pulse=[0.5, 1, 0.5])], items=items).data
-                   for seed, items in [(1, None), (1, 7), (2, None)]]
+        outputs = [
+            run(sent, [
+                sparse_eq.mimo_channel(channel, 0.1, 2, seed, carrier_offset=0.01,
+                                       clock_offset_ppm=90, doppler_spread=1e-4, pulse=[
+                                           0.5, 1, 0.5])], items=items).data
+            for seed, items in [(1, None), (1, 7), (2, None)]]
         assert_array_equal(outputs[0], outputs[1])
         self.assertFalse(np.allclose(outputs[0], outputs[2]))
 
@@ -75,8 +85,10 @@ class Meter(TestCase):
     def test_reads_the_snr_and_skips_training(self):
         link = Link(1, points=QAM16, snr_db=25)
         link.channel = np.ones((1, 1, 1))
-        meter, sink, flowgraph = sparse_eq.link_meter(constellation(QAM16), 5000), blocks.vector_sink_f(), gr.top_block()
-        flowgraph.connect(blocks.vector_source_c(link.samples(link.frames(30))[0].tolist()), *link.receiver(), meter, sink)
+        meter, sink, flowgraph = sparse_eq.link_meter(constellation(QAM16),
+                                                      5000), blocks.vector_sink_f(), gr.top_block()
+        flowgraph.connect(blocks.vector_source_c(link.samples(link.frames(30))[0].tolist()),
+                          *link.receiver(), meter, sink)
         flowgraph.run()
         self.assertAlmostEqual(meter.snr_db(), 25, delta=0.3)
         self.assertEqual(sink.data()[-1], meter.snr_db())

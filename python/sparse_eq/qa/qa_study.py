@@ -21,7 +21,9 @@ class Study(TestCase):
         tables = self.study("all", "--channels", 2)
         self.assertEqual(len(list((self.folder / "all").glob("figure?.png"))), 8)
         for table in tables.values():
-            self.assertTrue(np.isfinite([[float(cell) for cell in row[2:]] for row in [*csv.reader(table.splitlines())][1:]]).all())
+            self.assertTrue(
+                np.isfinite([[float(cell) for cell in row[2:]]
+                             for row in [*csv.reader(table.splitlines())][1:]]).all())
 
     def test_resumes(self):
         whole = self.study("a", 6, "--channels", 70)
@@ -39,14 +41,18 @@ class Study(TestCase):
         except ImportError:
             raise unittest.SkipTest("python3-distributed is not installed") from None
         words = [5, 6, "--channels", 25]
-        with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
-                          worker_dashboard_address="127.0.0.1:0", local_directory=self.folder) as cluster:
-            self.assertEqual(self.study("far", *words, "--scheduler", cluster.scheduler_address), self.study("near", *words))
+        with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1",
+                          dashboard_address=None, worker_dashboard_address="127.0.0.1:0",
+                          local_directory=self.folder) as cluster:
+            self.assertEqual(self.study("far", *words, "--scheduler", cluster.scheduler_address),
+                             self.study("near", *words))
 
     def test_error_rate_in_white_noise_is_the_closed_form(self):
         channel, noise = np.array([[[0.6 + 0.8j]]]), 10 ** -1.4
-        rate, = symbol_error_rates(self.rng, channel, [(sparse_eq.design(channel, noise, 1), noise)], 100000)
-        self.assertAlmostEqual(rate / (1 - (1 - 0.75 * erfc(np.sqrt(0.1 / noise))) ** 2), 1, delta=0.05)
+        rate, = symbol_error_rates(self.rng, channel,
+                                   [(sparse_eq.design(channel, noise, 1), noise)], 100000)
+        self.assertAlmostEqual(rate / (1 - (1 - 0.75 * erfc(np.sqrt(0.1 / noise))) ** 2), 1,
+                               delta=0.05)
 
     def test_intervals_cover_the_mean(self):
         summary = summarize(self.rng.standard_normal((5, 4000)))

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs a flowgraph that grcc made until its link meters read something, and prints what they read."""
+"""Runs a flowgraph that grcc made until its link meters have readings, and prints them."""
 import importlib
 import json
 import os

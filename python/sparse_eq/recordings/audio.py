@@ -93,7 +93,8 @@ def open_audio(file: IO[bytes], name: str) -> Recording:
     except soundfile.LibsndfileError as error:
         raise InputError(f"it is not a readable audio file: {error.error_string}") from None
     if sound.channels > 1 and sound.channels % 2:
-        raise InputError(f"it has {sound.channels} channels, but must have one, or pairs of I and Q")
+        raise InputError(
+            f"it has {sound.channels} channels, but must have one, or pairs of I and Q")
     return Recording(name, (sound.channels + 1) // 2, sound.channels == 1, _chunks(sound, name),
                      sound.subtype.startswith("PCM"), float(sound.samplerate),
                      sound.frames if sound.frames < 1 << 50 else None)

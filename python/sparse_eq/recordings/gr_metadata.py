@@ -45,13 +45,16 @@ def _header(data: bytes) -> dict[str, Any]:
         part = _PARTS[header["type"]]
         kind = SampleType.named(("c" if header["cplx"] else "r") + part)
         return {
-            "kind": SampleType(kind.part, kind.is_real, json_integer(
-                json_integer(header["size"], "the item size", 1, 1024) / kind.size, "the vector length", 1, 8)),
-            "rate": json_number(header["rx_rate"], "rx_rate", 1e-3, 1e15),
-            "time": (json_number(seconds, "rx_time"), json_number(fraction, "rx_time")),
-            "size": json_integer(header["strt"], "a header's length", HEADER_BYTES, 1 << 30),
-            "bytes": json_integer(header["bytes"], "a segment's length", 0, 1 << 62),
-        }
+            "kind": SampleType(
+                kind.part, kind.is_real,
+                json_integer(
+                    json_integer(header["size"], "the item size", 1, 1024) / kind.size,
+                    "the vector length", 1, 8)),
+            "rate": json_number(header["rx_rate"], "rx_rate", 1e-3, 1e15), "time": (json_number(
+                seconds, "rx_time"), json_number(fraction, "rx_time")), "size": json_integer(
+                    header["strt"],
+                    "a header's length", HEADER_BYTES, 1 << 30), "bytes": json_integer(
+                        header["bytes"], "a segment's length", 0, 1 << 62), }
     except InputError:
         raise
     except (IndexError, KeyError, TypeError, ValueError, struct.error):

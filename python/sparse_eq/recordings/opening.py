@@ -59,15 +59,17 @@ def _open_file(name: str, sample_type: str | None, files: ExitStack) -> Recordin
     elif gr_metadata.is_header(start):
         recording = gr_metadata.open_gr_metadata(file, file, label)
     elif detached.is_file() and not sample_type:
-        recording = gr_metadata.open_gr_metadata(file, files.enter_context(open(detached, "rb")), label)
+        recording = gr_metadata.open_gr_metadata(file, files.enter_context(open(detached, "rb")),
+                                                 label)
     else:
         kind = _raw_type(path, start, sample_type)
         length = None
         if file.seekable():
             length = file.seek(0, io.SEEK_END) // kind.size
             file.seek(len(start))
-        recording = Recording(label, 1, kind.is_real, raw.read_samples(file, kind, label, start=start),
-                              kind.is_integer, length=length)
+        recording = Recording(label, 1, kind.is_real,
+                              raw.read_samples(file, kind, label, start=start), kind.is_integer,
+                              length=length)
     recording.files = [Path("/dev/stdin") if name == "-" else path, detached]
     return recording
 
@@ -85,8 +87,9 @@ def _even_chunks(recording: Recording) -> Iterator[ComplexArray]:
             yield held[:, :CHUNK]
             held = held[:, CHUNK:]
     if clipped > CLIPPED_SHARE * total:
-        log.warning("%s is clipped in %.1f%% of its samples, which costs SNR: record with less gain",
-                    recording.name, 100 * clipped / total)
+        log.warning(
+            "%s is clipped in %.1f%% of its samples, which costs SNR: record with less gain",
+            recording.name, 100 * clipped / total)
     yield held
 
 
@@ -109,7 +112,8 @@ def open_recordings(names: Sequence[str], sample_type: str | None, files: ExitSt
             parts.append(_open_file(name, sample_type, files))
     rates = sorted({part.sample_rate for part in parts if part.sample_rate})
     if len(rates) > 1:
-        raise InputError("the antennas differ in sample rate: " + ", ".join(f"{rate:g} Hz" for rate in rates))
+        raise InputError("the antennas differ in sample rate: " + ", ".join(f"{rate:g} Hz"
+                                                                            for rate in rates))
     if len({part.is_real for part in parts}) > 1:
         raise InputError("some antennas are real audio and some are I and Q, but all must be alike")
     return Recording(

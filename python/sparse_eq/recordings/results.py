@@ -65,7 +65,7 @@ def _sigmf(meta: IO[bytes], data: IO[bytes], waveform: Waveform) -> Iterator[Fra
             "core:sample_start": count * length, "core:sample_count": length,
             "core:label": f"frame {count}", "sparse_eq:time": frame.time,
             "sparse_eq:snr_db": frame.snr_db.tolist(),
-            "sparse_eq:active_taps": frame.active_taps.tolist()}).encode())
+            "sparse_eq:active_taps": frame.active_taps.astype(int).tolist()}).encode())
         count += 1
 
     head = {"core:datatype": "cf32_le", "core:version": "1.0.0",

@@ -51,7 +51,8 @@ def _is_break(before: dict[str, Any], after: dict[str, Any], samples: int,
         return True
     if "core:global_index" in after:
         earlier, later = (json_integer(each.get("core:global_index", each["core:sample_start"]),
-                                       "core:global_index", 0, _LARGEST) for each in (before, after))
+                                       "core:global_index", 0, _LARGEST)
+                          for each in (before, after))
         return later - earlier != samples
     first, second = _time(before), _time(after)
     if not (first and second and rate):
@@ -62,8 +63,9 @@ def _is_break(before: dict[str, Any], after: dict[str, Any], samples: int,
 
 def _describe(meta: dict[str, Any], file: IO[bytes], name: str) -> Recording:
     head = meta["global"]
-    kind = SampleType.named(head.get("core:datatype"),
-                            json_integer(head.get("core:num_channels", 1), "core:num_channels", 1, 8))
+    kind = SampleType.named(
+        head.get("core:datatype"),
+        json_integer(head.get("core:num_channels", 1), "core:num_channels", 1, 8))
     rate = head.get("core:sample_rate")
     rate = None if rate is None else json_number(rate, "core:sample_rate", 1e-3, 1e15)
     size = file.seek(0, io.SEEK_END) - json_integer(head.get("core:trailing_bytes", 0),
@@ -80,7 +82,8 @@ def _describe(meta: dict[str, Any], file: IO[bytes], name: str) -> Recording:
 
     spans, position = [], 0
     for capture, place, end in zip(captures, places, [*places[1:], _LARGEST]):
-        position += json_integer(capture.get("core:header_bytes", 0), "core:header_bytes", 0, _LARGEST)
+        position += json_integer(capture.get("core:header_bytes", 0), "core:header_bytes", 0,
+                                 _LARGEST)
         length = min((end - place) * kind.size, size - position)
         if length > 0:
             spans.append((position, length))
@@ -120,11 +123,13 @@ def open_sigmf(path: Path, files: ExitStack) -> Recording:
         return recording
     meta_path = path if path.suffix.lower() == META else _sibling(path, META)
     if not meta_path.exists():
-        raise InputError(f"there is no {meta_path.name}: bring it, or give --format and --sample-rate")
+        raise InputError(
+            f"there is no {meta_path.name}: bring it, or give --format and --sample-rate")
     meta = _parse(read_text(meta_path))
     dataset = meta["global"].get("core:dataset")
     if dataset is not None and (not isinstance(dataset, str) or Path(dataset).name != dataset):
-        raise InputError(f"core:dataset is {quoted(dataset)}, but must name a file in the same folder")
+        raise InputError(
+            f"core:dataset is {quoted(dataset)}, but must name a file in the same folder")
     data_path = meta_path.with_name(dataset) if dataset else _sibling(path, DATA)
     if not data_path.is_file():
         raise InputError(f"its samples should be in {quoted(data_path.name)}, which is not there")

@@ -29,14 +29,18 @@ def symbol_error_rates(rng: np.random.Generator, channel: ComplexArray,
     length = KNOWN + symbols + max(design.delay for design, _ in cases)
     sent = rng.integers(len(points), size=(n_tx, length))
     # The symbols repeat from one stretch to the next, so the convolution is circular.
-    clean = np.fft.ifft(np.einsum("rtf,tf->rf", np.fft.fft(channel, length), np.fft.fft(points[sent])))
+    clean = np.fft.ifft(
+        np.einsum("rtf,tf->rf", np.fft.fft(channel, length), np.fft.fft(points[sent])))
     noise = gaussian(rng, n_rx, length)
-    frame = pmt.to_pmt({"known_positions": np.arange(KNOWN, dtype=np.int32), "follows": True, "slip": 0,
-                        "known_symbols": points[sent[:, :KNOWN]].T.ravel().astype(np.complex64)})
-    tags = [_tag(number * length, key, value) for number, (design, _) in enumerate(cases, 1)
-            for key, value in [("sparse_eq_frame", frame), ("sparse_eq_taps", design_to_pmt(design))]]
+    frame = pmt.to_pmt({
+        "known_positions": np.arange(KNOWN, dtype=np.int32), "follows": True, "slip": 0,
+        "known_symbols": points[sent[:, :KNOWN]].T.ravel().astype(np.complex64)})
+    tags = [
+        _tag(number * length, key, value) for number, (design, _) in enumerate(cases, 1)
+        for key, value in [("sparse_eq_frame", frame), ("sparse_eq_taps", design_to_pmt(design))]]
     samples = np.hstack([clean, *(clean + np.sqrt(variance) * noise for _, variance in cases)])
-    equalizer = decision_feedback_equalizer(constellation_object(points), n_rx, n_tx, phase_bandwidth=0)
+    equalizer = decision_feedback_equalizer(constellation_object(points), n_rx, n_tx,
+                                            phase_bandwidth=0)
     soft = run_chain(samples, [equalizer], tags).reshape(n_tx, -1, length)[:, 1:]
 
     counted = slice(KNOWN, KNOWN + symbols)

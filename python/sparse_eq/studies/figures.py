@@ -10,7 +10,7 @@ from typing import Any, Callable, Sequence
 
 import numpy as np
 
-from .._native import Design, _design_each, design, feedback_coherence, feedforward_coherence
+from .._native import Design, _design_each, feedback_coherence, feedforward_coherence
 from ..aliases import ComplexArray, RealArray
 from ..simulation import uniform_profile
 from .error_rates import symbol_error_rates
@@ -38,7 +38,9 @@ class Figure:
 
 
 def _paper(feedforward: str = "circulant", feedback: str = "circulant", **more: Any) -> Settings:
-    return {"method": "paper", "feedforward_dictionary": feedforward, "feedback_dictionary": feedback, **more}
+    return {
+        "method": "paper", "feedforward_dictionary": feedforward, "feedback_dictionary": feedback,
+        **more}
 
 
 DENSE: Settings = {"max_loss_db": 0.0}
@@ -71,28 +73,33 @@ def _snr_db(result: Design) -> float:
 
 def circulant_accuracy(rng: Rng) -> RealArray:
     channel = uniform_profile(rng, 1, MEMORY + 1)
-    return np.array([[_snr_db(result) for feedback_span in (0, MEMORY)
-                      for result in _designs(channel, 30, span, feedback_span, [*CIRCULANT_FORMS.values()])]
+    return np.array([[
+        _snr_db(result) for feedback_span in (0, MEMORY)
+        for result in _designs(channel, 30, span, feedback_span, [*CIRCULANT_FORMS.values()])]
                      for span in SPANS]).T
 
 
 def feedback_coherences(rng: Rng) -> RealArray:
     channel = uniform_profile(rng, 1, MEMORY + 1)
-    return np.array([[feedback_coherence(channel, _variance(snr), SPAN, MEMORY, name) for snr in COHERENCE_SNRS]
+    return np.array([[
+        feedback_coherence(channel, _variance(snr), SPAN, MEMORY, name) for snr in COHERENCE_SNRS]
                      for name in ("cholesky", "eigen", "circulant")])
 
 
 def feedforward_coherences(rng: Rng) -> RealArray:
     channel = uniform_profile(rng, 2, MEMORY + 1)
-    return np.array([[feedforward_coherence(channel, _variance(snr), SPAN, name) for snr in COHERENCE_SNRS]
+    return np.array([[
+        feedforward_coherence(channel, _variance(snr), SPAN, name) for snr in COHERENCE_SNRS]
                      for name in COHERENCE_DICTIONARIES.values()])
 
 
 def linear_taps(rng: Rng) -> RealArray:
     channel = uniform_profile(rng, 2, MEMORY + 1)
-    settings = [{**method, "max_loss_db": loss} for method in LINEAR_METHODS.values() for loss in LOSSES]
-    return np.array([100 * result.active_taps.mean() / (2 * SPAN) for snr in (10, 30)
-                     for result in _designs(channel, snr, SPAN, 0, settings)]).reshape(-1, len(LOSSES))
+    settings = [{**method, "max_loss_db": loss} for method in LINEAR_METHODS.values()
+                for loss in LOSSES]
+    return np.array([
+        100 * result.active_taps.mean() / (2 * SPAN) for snr in (10, 30)
+        for result in _designs(channel, snr, SPAN, 0, settings)]).reshape(-1, len(LOSSES))
 
 
 def _error_rates(rng: Rng, channel: ComplexArray, snrs: Sequence[float], span: int,
@@ -109,7 +116,9 @@ def linear_error_rates(rng: Rng) -> RealArray:
 
 
 def feedforward_taps(rng: Rng) -> RealArray:
-    settings = [_paper(max_feedback_taps=count, max_loss_db=loss) for count in FEEDBACK_COUNTS for loss in LOSSES]
+    settings = [
+        _paper(max_feedback_taps=count, max_loss_db=loss) for count in FEEDBACK_COUNTS
+        for loss in LOSSES]
     results = _designs(uniform_profile(rng, 1, MEMORY + 1), 20, SPAN, MEMORY, settings)
     return np.array([100 * np.count_nonzero(result.feedforward) / SPAN
                      for result in results]).reshape(-1, len(LOSSES))
@@ -127,8 +136,8 @@ def feedback_error_rates(rng: Rng) -> RealArray:
     """N_b counts matrix taps here, so each stream of the 2x2 link has twice as many."""
     return np.vstack([
         _error_rates(rng, uniform_profile(rng, ports, MEMORY + 1), FEEDBACK_SNRS, SPAN, MEMORY,
-                     [{**method, "max_feedback_taps": MEMORY * ports} for method in FEEDBACK_METHODS.values()])
-        for ports in (1, 2)])
+                     [{**method, "max_feedback_taps": MEMORY * ports}
+                      for method in FEEDBACK_METHODS.values()]) for ports in (1, 2)])
 
 
 def _series(names: Any, *groups: str) -> list[tuple[str, str]]:
@@ -141,20 +150,26 @@ def _counted(counts: Sequence[int]) -> list[str]:
 
 _SNR, _SPAN, _LOSS = "input SNR, dB", "feedforward span", "loss limit, dB"
 FIGURES = {
-    1: Figure(Axes("the circulant approximation, SISO, 30 dB", _SPAN, "output SNR, dB", SPANS,
-                   _series(CIRCULANT_FORMS, "linear", "DFE")), circulant_accuracy),
-    2: Figure(Axes("coherence of the feedback dictionaries, SISO", _SNR, "worst-case coherence",
-                   COHERENCE_SNRS, _series(["Cholesky", "eigen", "circulant"])), feedback_coherences),
-    3: Figure(Axes("coherence of the feedforward dictionaries, 2x2", _SNR, "worst-case coherence",
-                   COHERENCE_SNRS, _series(COHERENCE_DICTIONARIES)), feedforward_coherences),
-    4: Figure(Axes("active taps of a 2x2 linear equalizer", _LOSS, "active taps, %", LOSSES,
-                   _series(LINEAR_METHODS, "10 dB", "30 dB")), linear_taps),
-    5: Figure(Axes("2x2 linear equalizers with 35% of their taps, 16-QAM", _SNR, "symbol error rate",
-                   LINEAR_SNRS, _series(["dense", *LINEAR_METHODS]), True), linear_error_rates),
-    6: Figure(Axes("active feedforward taps of a SISO DFE, 20 dB", _LOSS, "active feedforward taps, %",
-                   LOSSES, _series(_counted(FEEDBACK_COUNTS))), feedforward_taps),
-    7: Figure(Axes("sparse feedback, SISO, 30 dB", _SPAN, "output SNR, dB", SHORT_SPANS,
-                   _series(_counted(SPARSE_FEEDBACK_COUNTS), "circulant", "significant taps")), sparse_feedback),
-    8: Figure(Axes("DFEs with N_b = 8 and 0.25 dB of loss, 16-QAM", _SNR, "symbol error rate",
-                   FEEDBACK_SNRS, _series(FEEDBACK_METHODS, "SISO", "2x2"), True), feedback_error_rates),
-}
+    1: Figure(
+        Axes("the circulant approximation, SISO, 30 dB", _SPAN, "output SNR, dB", SPANS,
+             _series(CIRCULANT_FORMS, "linear", "DFE")), circulant_accuracy), 2: Figure(
+                 Axes("coherence of the feedback dictionaries, SISO", _SNR,
+                      "worst-case coherence", COHERENCE_SNRS,
+                      _series(["Cholesky", "eigen", "circulant"])), feedback_coherences),
+    3: Figure(
+        Axes("coherence of the feedforward dictionaries, 2x2", _SNR, "worst-case coherence",
+             COHERENCE_SNRS, _series(COHERENCE_DICTIONARIES)), feedforward_coherences), 4: Figure(
+                 Axes("active taps of a 2x2 linear equalizer", _LOSS, "active taps, %", LOSSES,
+                      _series(LINEAR_METHODS, "10 dB", "30 dB")), linear_taps), 5: Figure(
+                          Axes("2x2 linear equalizers with 35% of their taps, 16-QAM",
+                               _SNR, "symbol error rate", LINEAR_SNRS,
+                               _series(["dense", *LINEAR_METHODS]), True), linear_error_rates),
+    6: Figure(
+        Axes("active feedforward taps of a SISO DFE, 20 dB", _LOSS, "active feedforward taps, %",
+             LOSSES, _series(_counted(FEEDBACK_COUNTS))), feedforward_taps), 7: Figure(
+                 Axes("sparse feedback, SISO, 30 dB", _SPAN, "output SNR, dB", SHORT_SPANS,
+                      _series(_counted(SPARSE_FEEDBACK_COUNTS), "circulant", "significant taps")),
+                 sparse_feedback), 8: Figure(
+                     Axes("DFEs with N_b = 8 and 0.25 dB of loss, 16-QAM", _SNR,
+                          "symbol error rate", FEEDBACK_SNRS,
+                          _series(FEEDBACK_METHODS, "SISO", "2x2"), True), feedback_error_rates), }

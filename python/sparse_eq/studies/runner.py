@@ -6,6 +6,7 @@ import hashlib
 import multiprocessing
 import os
 import signal
+import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -83,10 +84,11 @@ def run_figure(number: int, seed: int, channels: int, folder: Path, pool: Pool) 
             return None
         return trials if trials.shape == (job[3], len(axes.series), len(axes.x)) else None
 
-    jobs = [(number, seed, first, min(BATCH, channels - first)) for first in range(0, channels, BATCH)]
+    jobs = [(number, seed, first, min(BATCH, channels - first))
+            for first in range(0, channels, BATCH)]
     done = {job: trials for job in jobs if (trials := kept(job)) is not None}
     with tqdm(desc=f"figure {number}", total=channels, initial=sum(job[3] for job in done),
-              unit=" channels", leave=False, disable=None) as progress:
+              unit=" channels", leave=False, disable=not sys.stderr.isatty()) as progress:
         for job, trials in pool([job for job in jobs if job not in done]):
             with whole_file(path(job)) as file:
                 np.save(file, trials)

@@ -1,0 +1,9 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// Chooses Highway's instruction sets. Every source file is compiled with this in front.
+
+// The kernels need vectors of a fixed size with room for a complex value. The compiler fault for
+// which Highway shuns its 128-bit emulation concerns integer products only.
+#define HWY_BROKEN_EMU128 0
+#define HWY_DISABLED_TARGETS (HWY_SSSE3 | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128)

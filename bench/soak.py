@@ -19,6 +19,7 @@ from gnuradio.sparse_eq.pulses import raised_cosine
 from growth import resident
 
 RATE = 1e6
+SETTLING_MB = 8  # buffers fill and the allocator settles early in a short run
 TAIL = 200  # symbols at a frame's end, where any slip within it shows
 
 
@@ -93,7 +94,7 @@ def main(samples: int) -> int:
           f"memory {early:.1f} MB after a tenth and {late:.1f} MB at the end")
     return int(
         bool(sink.error) or check.slips > 0 or check.frames < passed - 2 * overflows.gaps - 2
-        or late > 1.05 * early)
+        or late > early + SETTLING_MB)
 
 
 if __name__ == "__main__":

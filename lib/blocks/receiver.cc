@@ -98,6 +98,9 @@ private:
             }
             stream.chunk = stream.core.next();
             stream.given = 0;
+            if (const auto failure = stream.core.take_failure()) {
+                d_errors.attempt("a frame", [&] { std::rethrow_exception(failure); });
+            }
         }
         return stream.chunk.has_value();
     }

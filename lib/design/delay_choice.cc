@@ -114,14 +114,17 @@ void search_past_the_span(const link_statistics& link, delay_search& search)
 {
     const int span = last_age_in_span(link);
     const int peak = age_of_first(link, 1);
-    search.consider(span + age_of_first(link, 0.01), 0);
-    if (search.has_room() && peak < span / 2) {
+    const int first = age_of_first(link, 0.01);
+    search.consider(span + first, 0);
+    // A later delay gains no more than a span that much longer would.
+    if ((search.has_room() && peak < span / 2) || 50 * (peak - first + 1) < span) {
         return;
     }
     search.consider(span + age_of_first(link, 0.2), worthwhile_db);
     search.consider(span + peak, worthwhile_db);
-    for (const int step : {1, -1}) {
-        while (search.consider(search.best() + step, worthwhile_db) < -worthwhile_db) {
+    for (const int step : {-1, 1}) {
+        while (search.best() + step > span + first &&
+               search.consider(search.best() + step, worthwhile_db) < -worthwhile_db) {
         }
     }
 }

@@ -265,11 +265,13 @@ void frame_finder::settle_frequency(const sample_queue& queue, fit_result& fit)
     }
     d_frequency_variance = variance;
     const double chosen = d_frequency * d_frequency < sigmas_squared * variance ? 0 : d_frequency;
-    if (chosen != measured) {
-        fit_result again = d_fit.fit(queue, fit.estimate.position, chosen, false);
-        if (again.explained > 0.5 * fit.explained) {
-            fit = std::move(again);
-        }
+    // A small change only turns the channel, since the fit holds at the middle of its training.
+    if (std::abs(chosen - measured) * d_length < 0.15) {
+        fit.estimate.turn((measured - chosen) * (d_length + window() - 2) / 2);
+        fit.estimate.frequency = chosen;
+    } else if (auto again = d_fit.fit(queue, fit.estimate.position, chosen, false);
+               again.explained > 0.5 * fit.explained) {
+        fit = std::move(again);
     }
 }
 

@@ -21,11 +21,11 @@ design_options design_options_for(const frame_layout& layout, int window,
     options.max_loss_db = {given.max_loss_db};
     options.max_taps = given.max_taps;
     check_options(options, layout.n_tx);
-    require(options.num_taps >= window * given.sps,
-            "num_taps is {}, but must cover the estimated channel's {} samples", options.num_taps,
+    require(options.num_taps > window * given.sps,
+            "num_taps is {}, but must exceed the estimated channel's {} samples", options.num_taps,
             window * given.sps);
     // With feedback over the whole channel, no delay beats the end of the span.
-    options.delay = std::max((options.num_taps - 1) / given.sps, window);
+    options.delay = (options.num_taps - 1) / given.sps;
     return options;
 }
 

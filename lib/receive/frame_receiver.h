@@ -26,6 +26,8 @@ public:
 
     //! The next chunk, or nothing until more samples come.
     std::optional<received_chunk> next();
+    //! Why frames are coming out blank, if the reason is a design that failed.
+    std::exception_ptr take_failure() { return d_schedule.take_failure(); }
     //! Nothing still to come lies before this symbol of the input.
     std::int64_t settled() const;
 

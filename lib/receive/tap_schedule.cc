@@ -45,25 +45,38 @@ void tap_schedule::adopt(equalizer_design taps)
     d_since_design = 0;
 }
 
-bool tap_schedule::restart(const channel_model& model)
+template <typename Step>
+bool tap_schedule::attempt(const channel_model& model, Step step)
 {
     if (!is_audible(model.channel)) {
         return false;
     }
+    try {
+        step();
+        return true;
+    } catch (const std::exception&) {
+        d_failure = std::current_exception();
+        return false;
+    }
+}
+
+bool tap_schedule::restart(const channel_model& model)
+{
     if (d_worker) {
         d_worker->cancel();
     }
-    adopt(design(model, d_options));
     d_since_restart = 0;
     d_outdated = false;
-    return true;
+    return attempt(model, [&] { adopt(design(model, d_options)); });
 }
 
 bool tap_schedule::follow(const channel_model& model, int symbols, bool rough)
 {
-    if (!is_audible(model.channel)) {
-        return false;
-    }
+    return attempt(model, [&] { update(model, symbols, rough); });
+}
+
+void tap_schedule::update(const channel_model& model, int symbols, bool rough)
+{
     d_since_restart += symbols;
     d_since_design += symbols;
     if (auto finished = d_worker ? d_worker->take() : std::nullopt) {
@@ -74,11 +87,10 @@ bool tap_schedule::follow(const channel_model& model, int symbols, bool rough)
     // A young estimate improves quickly, so its taps are soon worth making again.
     const bool old = d_since_design >= std::min(d_since_restart / 3, longest_use);
     const double growth = total_mse(d_taps) / d_designed_mse;
-    if (!(d_outdated || old ||
-          growth > (rough || d_since_design < least_chunks * symbols ? rough_growth
-                                                                     : tolerated_growth) ||
-          growth < 1 / rough_growth)) {
-        return true;
+    const bool young = d_since_design < least_chunks * symbols;
+    const bool poorer = growth > (rough || young ? rough_growth : tolerated_growth);
+    if (!(d_outdated || old || poorer || growth < 1 / rough_growth)) {
+        return;
     }
     d_outdated = false;
     if (d_worker) {
@@ -86,7 +98,6 @@ bool tap_schedule::follow(const channel_model& model, int symbols, bool rough)
     } else {
         adopt(design(model, d_options));
     }
-    return true;
 }
 
 } // namespace gr::sparse_eq

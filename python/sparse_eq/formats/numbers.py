@@ -17,6 +17,8 @@ def to_complex(text: object) -> complex:
     if isinstance(text, str) and len(text) < 200 and "_" not in text:
         plain = _SPACE_BY_SIGN.sub(r"\1", text.strip().lower().replace("\u2212", "-"))
         plain = re.sub(r"\*?i(?=\)?$)", "j", plain).replace("+-", "-")
+        if plain.startswith("(") and "j" not in plain:
+            raise InputError(f"the brackets of {quoted(text)} could mean a minus: write it without")
         try:
             value = complex(plain if "(" in plain else plain.replace(",", "."))
         except ValueError:

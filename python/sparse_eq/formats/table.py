@@ -16,6 +16,7 @@ _REAL_NAME = re.compile(r"(?<![a-z])(re|real|i|in.?phase)(?![a-z])")
 _IMAGINARY_NAME = re.compile(r"(?<![a-z])(im|imag|imaginary|q|quadrature)(?![a-z])")
 _INDEX_NAME = re.compile(r"|#|n|k|no\.?|idx|index|tap|lag|sample|unnamed.*")
 _OTHER_NAME = re.compile(r"mag|abs|ampl|(?<!in.)(?<!in)phase|angle|power|db|delay|time")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 
 Line = tuple[int, str]
 
@@ -31,6 +32,13 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _is_heading(line: str) -> bool:
+    """A line with any cell that is a number is data, however damaged the rest of it is."""
+    if _SPREADSHEET_ERROR.search(line):
+        return False
+    if any(
+            re.fullmatch(r'[\s"(]*[-+]?\.?\d[\d.e+\-ij)"\s]*', cell, re.I)
+            for cell in re.split("[,;\t|]", line)):
+        return False
     words = re.sub(r"\b(nan|inf)[ij]?\b", "0", line.lower())
     return bool(re.search(r"[^\W\d_]{2}", words)) or not re.search(r"(?<![\w.])\.?\d", words)
 
@@ -61,7 +69,7 @@ def _split_lines(text: str) -> tuple[str, list[Line]]:
     heading = ""
     lines: list[Line] = []
     for number, line in enumerate(text.split("\n"), 1):
-        remark = line.lstrip().startswith(("#", "%"))
+        remark = line.lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.search(line)
         if not line.strip(' \t,;|"\u00a0') or (remark and lines):
             continue
         if not lines and (remark or _is_heading(line)):
@@ -86,6 +94,8 @@ def parse_table(text: str) -> ComplexArray:
             failures.append(error)
             continue
         names = [name.lower() for name in _cells(heading, separator)] if heading else []
+        if any(_IMAGINARY_NAME.fullmatch(name) for name in names[margin + values.shape[1]:]):
+            raise InputError("its header names an imaginary part, but that column is empty")
         names = names[margin:margin + values.shape[1]]
         if len(names) != values.shape[1]:
             names = []

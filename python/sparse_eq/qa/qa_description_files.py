@@ -41,6 +41,9 @@ class Channels(Files):
                             ("1,2.0\n3\n", "line 2 has 1 values"),
                             ("1\n2x\n", "line 2: '2x' is not a number"), ("1.x\n2\n", "line 1"),
                             ("nan\n1\n", "not finite"), ("title\n", "no numbers"),
+                            ("re,im\nca. 1,2\n3,4\n", "line 2"), ("#DIV/0!\n1\n", "line 1"),
+                            ("1\n(0.5)\n", "could mean a minus"),
+                            ("re,im\n1,\n2,\n", "column is empty"),
                             ("magnitude,phase\n1,0.5\n2,0\n", "unclear"),
                             ("0.5,1,2\n3,4,5\n", "unclear")]:
             self.assert_refused(f"a.csv: .*{words}", sparse_eq.load_channel, self.write(text))

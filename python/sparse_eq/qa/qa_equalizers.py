@@ -93,6 +93,14 @@ class Filtering(EqualizerTest):
                 assert_allclose(output.data[:, start:end],
                                 reference.equalize(design, samples)[:, start:end], atol=1e-4)
 
+    def test_the_users_buffer_limit_wins(self):
+        design, _, samples = self.link(count=30000)
+        limited = block_for(design, QPSK)
+        limited.set_max_output_buffer(512)
+        assert_array_equal(run(samples, [limited]).data,
+                           run(samples, [block_for(design, QPSK)]).data)
+        self.assertEqual(limited.max_output_buffer(0), 512)
+
     def test_runs_again(self):
         design, _, samples = self.link()
         flowgraph = Flowgraph(samples, [block_for(design, QPSK)])

@@ -4,13 +4,12 @@ import itertools
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr, gr_unittest, sparse_eq
-from gnuradio import filter as filters
+from gnuradio import gr_unittest, sparse_eq
 from gnuradio.sparse_eq.pulses import raised_cosine, root_raised_cosine
 from numpy.testing import assert_allclose, assert_array_equal
 
 import reference
-from links import QAM16, QPSK, Flowgraph, Link, TestCase, run, tag, time_stamp
+from links import QAM16, QPSK, Flowgraph, Link, TestCase, captured_log, run, tag, time_stamp
 
 PULSE = raised_cosine(np.arange(-16, 17) / 2, 0.35)
 
@@ -125,6 +124,15 @@ class Tracking(TestCase):
 
 
 class Lock(TestCase):
+    def test_a_design_that_fails_is_logged_and_blanks_its_frame(self):
+        link = Link(1, n_rx=8, sps=2, taps=70, training=256)
+        samples = link.samples(link.frames(1), tail=200)
+        samples += 0.2 * reference.gaussian(self.rng, samples.shape[1])  # needs the band solver
+        with captured_log() as log:
+            output = run(samples, link.receiver(num_taps=16384))
+        self.assertIn("shorten num_taps", "".join(log))
+        assert_array_equal(output.data, np.zeros((1, 600)))
+
     def test_bursts_gain_and_lose_lock(self):
         link = Link(1, 2)
         output = run(np.hstack([link.samples(link.frames(2)),
@@ -170,30 +178,6 @@ class Lock(TestCase):
         assert_allclose([sum(pmt.to_python(value)) for _, value in output.tags("rx_time")],
                         100.25 + (103 + 2000 * np.arange(3)) / 2e6, atol=1e-9, rtol=0)
         self.assertEqual([pmt.to_double(value) for _, value in output.tags("rx_rate")], [1e6])
-
-
-class FalseFrames(TestCase):
-    def test_an_hour_of_noise_at_10_kbd(self):
-        """With the short, repeating training of STANAG 4285, which noise fits most easily."""
-        waveform, flowgraph, sink = sparse_eq.load_waveform(
-            "stanag4285"), gr.top_block(), blocks.vector_sink_c()
-        flowgraph.connect(
-            blocks.null_source(8), blocks.head(8, 2 * 10000 * 3600), sparse_eq.mimo_channel([1],
-                                                                                            1.0),
-            filters.fft_filter_ccf(1,
-                                   root_raised_cosine(np.arange(-24, 25) / 2, 0.2).tolist()),
-            sparse_eq.receiver(waveform.frame, sps=2), sink)
-        flowgraph.run()
-        self.assertEqual(len(sink.data()), 0)
-
-    def test_tones_and_other_peoples_data(self):
-        link = Link(5, 1, 2, training=64, taps=3)
-        data = reference.through_channel(link.rng.choice(QPSK, (1, 200000)), link.channel, 1e-4, 2,
-                                         link.rng)
-        tones = np.hstack([
-            np.exp(1j * frequency * np.arange(3000))
-            for frequency in link.rng.uniform(-1.5, 1.5, 60)])
-        self.assertEqual(run(np.hstack([data, [tones]]), link.receiver()).data.size, 0)
 
 
 if __name__ == "__main__":

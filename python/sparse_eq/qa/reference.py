@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 from scipy.io import loadmat
+from scipy.linalg.blas import zgeru
 from scipy.signal import resample_poly
 
 
@@ -61,7 +62,7 @@ class Problem:
 
     def backward_greedy_taps(self, stream, max_loss_db):
         """Wei, Sestok and Oppenheim (2013): from the dense filter, drop the cheapest tap."""
-        inverse = np.linalg.inv(self.gram)
+        inverse = np.asfortranarray(np.linalg.inv(self.gram))
         weights = inverse @ self.cross[stream]
         spare = self.least_mse(stream) * (10 ** (max_loss_db / 10) - 1)
         active = np.ones(len(weights), bool)
@@ -74,7 +75,7 @@ class Problem:
                 break
             column = inverse[:, tap] / inverse[tap, tap]
             weights -= column * weights[tap]
-            inverse -= np.outer(column, inverse[tap])
+            inverse = zgeru(-1, column, inverse[tap].copy(), a=inverse, overwrite_a=True)
             active[tap] = False
         return int(active.sum())
 

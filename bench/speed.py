@@ -15,6 +15,12 @@ from tables import print_markdown
 
 FIR, FFT, DENSE = "fir_filter_ccc", "fft_filter_ccc", "dense Cholesky"
 SPANS = [16, 80, 512, 4096]
+RATES = ["32 of 80", "DFE kernel", "linear block", "DFE block", "adapting DFE block", "chain",
+         "chain 2x2", "receiver", "receiver 2x2"]
+
+
+def shown(target: str) -> str:
+    return target.replace("AVX3", "AVX-512")
 
 
 class Results:
@@ -84,13 +90,11 @@ def draw(results: Results, path: Path) -> None:
         for panel, span in zip(panels, SPANS[1:]):
             counts = results.densities(span)
             for who in results.targets:
-                panel.loglog(counts, [
-                    results.rate(f"{count} of {span}", who) / 1e6 for count in counts], ".-",
-                             label=f"sparse_eq, {who.replace('AVX3', 'AVX-512')}")
+                rates = [results.rate(f"{count} of {span}", who) / 1e6 for count in counts]
+                panel.loglog(counts, rates, ".-", label=f"sparse_eq, {shown(who)}")
             for colour, peer in enumerate([FFT, FIR, "liquid firfilt"], 2):
-                panel.axhline(
-                    results.rate(f"span {span}", peer) / 1e6, color=f"C{colour}", linestyle="--",
-                    label=peer)
+                rate = results.rate(f"span {span}", peer) / 1e6
+                panel.axhline(rate, color=f"C{colour}", linestyle="--", label=peer)
             panel.set(title=f"span of {span}", xlabel="active taps")
             for axis in (panel.xaxis, panel.yaxis):
                 axis.set_major_formatter("{x:g}")
@@ -99,35 +103,41 @@ def draw(results: Results, path: Path) -> None:
         panels[0].legend(loc="lower left")
 
 
+def rate_rows(results: Results) -> Iterator[list[str]]:
+    for work in RATES:
+        yield [work, *(f"{results.rate(work, who) / 1e6:.3g}" for who in results.targets)]
+
+
+def design_rows(results: Results) -> Iterator[list[str]]:
+    for (work, who), run in sorted(results.runs.items()):
+        if work.startswith("design") and who == results.targets[0]:
+            times = (f"{run[name] * 1e3:.3g}" for name in ("median_seconds", "slowest_seconds"))
+            yield [work, f"{run['active_taps']:.0f}", *times]
+
+
+def latency_rows(results: Results) -> Iterator[list[str]]:
+    for stage, held in results.runs["latency", "samples"].items():
+        if stage.startswith(("equalizer", "estimator", "receiver")):
+            yield [stage, f"{held:.0f}"]
+
+
 def main(build: Path) -> None:
-    raw = build / "bench" / "results.json"
-    print("Running the benchmarks, for about ten minutes. Keep the machine idle.", flush=True)
-    subprocess.run([
-        build / "bench" / "sparse_eq_bench", f"--benchmark_out={raw}", "--benchmark_min_time=0.08",
-        "--benchmark_repetitions=5", "--benchmark_enable_random_interleaving=true"],
+    folder = build / "bench"
+    print("Running the benchmarks, for some minutes. Keep the machine idle.", flush=True)
+    flags = [f"out={folder}/results.json", "min_time=0.06", "repetitions=5",
+             "enable_random_interleaving=true"]
+    subprocess.run([folder / "sparse_eq_bench", *(f"--benchmark_{flag}" for flag in flags)],
                    stdout=subprocess.DEVNULL, check=True)
-    results = Results(raw)
-    best = results.targets[0]
-    names = [who.replace("AVX3", "AVX-512") for who in results.targets]
+    results = Results(folder / "results.json")
+    names = [shown(who) for who in results.targets]
     print_markdown([["work", "target", *names], *ratio_rows(results)])
-    print_markdown([["million symbols a second, each stream", *names]]
-                   + [[work, *(f"{results.rate(work, who) / 1e6:.3g}" for who in results.targets)]
-                      for work in [
-                          "32 of 80", "DFE kernel", "linear block", "DFE block",
-                          "adapting DFE block", "chain", "chain 2x2", "receiver", "receiver 2x2"]])
-    print_markdown([["work", "active taps", "median, ms", "slowest, ms"]] + sorted(
-        [
-            work, f"{run['active_taps']:.0f}", f"{run['median_seconds'] * 1e3:.3g}",
-            f"{run['slowest_seconds'] * 1e3:.3g}"]
-        for (work, who), run in results.runs.items() if work.startswith("design") and who == best))
-    print_markdown([["stage", "most samples held"]] + [
-        [stage, f"{held:.0f}"] for stage, held in results.runs["latency", "samples"].items()
-        if stage.startswith(("equalizer", "estimator", "receiver"))])
+    print_markdown([["million symbols a second, each stream", *names], *rate_rows(results)])
+    print_markdown([["work", "active taps", "median, ms", "slowest, ms"], *design_rows(results)])
+    print_markdown([["stage", "most samples held"], *latency_rows(results)])
     print_markdown([["ten times the", "time", "memory"], *growth.rows(build)])
-    draw(results, plot := build / "bench" / "throughput.png")
-    print(
-        f"Peak: {results.rate('peak', best) / 1e9:.0f} billion multiply-adds a second. Wrote {plot}"
-    )
+    draw(results, folder / "throughput.png")
+    peak = results.rate("peak", results.targets[0]) / 1e9
+    print(f"Peak: {peak:.0f} billion multiply-adds a second. Wrote {folder}/throughput.png")
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ constexpr double overshoot = 0.1;
 //! far.
 constexpr int overshoot_work = 250000;
 constexpr int least_overshoot_atoms = 4;
-//! Feedback and feedforward taps can stand in for each other wholesale, so up to this many atoms a
-//! problem with both runs on without a bound.
+//! Feedback and feedforward taps can stand in for each other wholesale. So a problem with both runs
+//! on without that bound if it has no more atoms than this, or if most are in use anyway.
 constexpr int thorough_size = 200;
 //! The dense filter's weakest atoms are never tried, up to this share of the allowed excess error.
 constexpr double screened_share = 0.3;
@@ -88,9 +88,11 @@ complex_vector select_among_all(const wiener_problem& problem, const selection_g
             error_limit = set.error() * goal.allowance;
         }
     }
-    const bool thorough = goal.has_tail && problem.gram.size() <= thorough_size;
-    const int extra_atoms =
-        thorough ? thorough_size : overshoot_work / problem.gram.size() / std::max(set.size(), 1);
+    const bool thorough =
+        goal.has_tail && problem.gram.size() <= std::max(thorough_size, 3 * set.size() / 2);
+    const int extra_atoms = thorough
+                                ? problem.gram.size()
+                                : overshoot_work / problem.gram.size() / std::max(set.size(), 1);
     pursue(set, goal.least_error + overshoot * (error_limit - goal.least_error),
            std::min(most_atoms, set.size() + std::max(extra_atoms, least_overshoot_atoms)));
 

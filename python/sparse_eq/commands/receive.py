@@ -106,16 +106,15 @@ class _Link:
 
     def status(self) -> str:
         frame, totals = self.latest, self.summary()
-        parts = [
-            "locked" if frame and not frame.ends_lock else "searching",
-            f"frames {totals['frames']}"]
+        state = "locked" if frame and not frame.ends_lock else "searching"
+        parts = [state, f"frames {totals['frames']}"]
         if frame and frame.is_whole:
             parts += [f"SNR {options.listed(frame.snr_db, '.1f')} dB",
                       f"taps {options.listed(frame.active_taps, '.0f')}"]
         if totals["bits"]:
             parts.append(f"BER {totals['bit_error_rate']:.2g}")
-        return "  ".join([
-            *parts, f"overflows {'?' if totals['overflows'] is None else totals['overflows']}"])
+        overflows = "?" if totals["overflows"] is None else totals["overflows"]
+        return "  ".join([*parts, f"overflows {overflows}"])
 
 
 def _watch(flowgraph: Any, link: _Link, duration: float | None) -> None:
@@ -152,8 +151,9 @@ def _receive(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
     block_rate = rate * plan.up / plan.down
     block = receiver(waveform.frame, channels, plan.sps, sample_rate=block_rate, live=True,
                      **settings)
-    write = files.enter_context(frame_writer(arguments.output,
-                                             waveform)) if arguments.output else None
+    write = None
+    if arguments.output:
+        write = files.enter_context(frame_writer(arguments.output, waveform))
     link = _Link(waveform, arguments, write, _OverflowCounter(rate), block_rate)
     sink = FrameSink(waveform.frame, link.add)
 

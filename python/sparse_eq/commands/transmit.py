@@ -132,9 +132,8 @@ def _transmit(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
             raise
     if arguments.output and sink.error:
         raise sink.error
-    return {
-        "frames": min(frames or math.inf,
-                      source.nitems_written(0) // period), "sample_rate": rate}
+    begun = source.nitems_written(0) // period
+    return {"frames": min(frames or begun, begun), "sample_rate": rate}
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -153,7 +153,7 @@ class Sparsity(TestCase):
             channel = sparse_eq.channel_profile(name)
             for feedback_span in (0, channel.shape[2]):
                 with self.subTest(name, feedback_span=feedback_span):
-                    self.against_backward_greedy(channel, 0.01, 2 * channel.shape[2] + 16,
+                    self.against_backward_greedy(channel, 0.01, 3 * channel.shape[2],
                                                  feedback_span)
 
     def test_measured_60_ghz_channel(self):

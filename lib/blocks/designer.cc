@@ -138,29 +138,46 @@ private:
     void respond(channel_model model, std::uint64_t sample)
     {
         design_request request{std::move(model), {}, {}, d_policy.margin_db};
-        bool due = !d_taps;
+        bool changed = !d_taps;
         {
             const std::lock_guard lock(d_mutex);
             request.options = d_options;
-            due = d_options_changed.exchange(false) || due;
+            changed = d_options_changed.exchange(false) || changed;
         }
-        if (!due && d_policy.when == "degraded") {
+        if (!changed && d_policy.when == "degraded") {
             request.present = d_taps;
         }
-        due = due || d_policy.when != "periodic" ||
-              sample - d_designed_at >= std::uint64_t{1} * d_policy.period * request.options.sps;
+        const bool due =
+            changed || d_policy.when != "periodic" ||
+            sample - d_designed_at >= std::uint64_t{1} * d_policy.period * request.options.sps;
 
-        const auto fresh = due && !d_worker ? run(request) : std::nullopt;
-        if (fresh) {
+        const auto carried =
+            d_taps ? std::optional(carry_over(*d_taps, request.model)) : std::nullopt;
+        if (due && !changed && !request.options.delay && keeps_delay(*carried)) {
+            request.options.delay = carried->delay;
+        }
+        if (const auto fresh = due && !d_worker ? run(request) : std::nullopt) {
             d_untagged = adopt(*fresh);
-        } else if (d_taps) {
-            d_untagged = design_to_pmt(carry_over(*d_taps, request.model));
+        } else if (carried) {
+            d_untagged = design_to_pmt(*carried);
         }
         d_model = request.model;
         d_designed_at = due ? sample : d_designed_at;
         if (due && d_worker) {
             d_worker->submit(std::move(request));
         }
+    }
+
+    //! The search costs more than the design, so a channel that has hardly moved mostly skips it.
+    bool keeps_delay(const equalizer_design& carried)
+    {
+        constexpr int designs_per_search = 16;
+        constexpr double hardly_db = 1.5;
+        const bool alike = std::equal(
+            carried.mse.begin(), carried.mse.end(), d_taps->mse.begin(),
+            [](double now, double then) { return std::abs(to_db(now / then)) < hardly_db; });
+        d_since_search = alike ? (d_since_search + 1) % designs_per_search : 0;
+        return d_since_search > 0;
     }
 
     pmt::pmt_t adopt(const equalizer_design& taps)
@@ -191,6 +208,7 @@ private:
     std::optional<channel_model> d_model;
     std::optional<equalizer_design> d_taps;
     pmt::pmt_t d_untagged;
+    int d_since_search = 0;
     std::uint64_t d_designed_at = 0;
     std::uint64_t d_next_sample = 0;
     std::vector<gr::tag_t> d_found;

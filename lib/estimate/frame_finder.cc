@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/frame_finder.h"
 
+#include "estimate/noise_colour.h"
+
 #include <algorithm>
 #include <numeric>
 
@@ -39,6 +41,21 @@ int best_shift(const std::vector<double>& echoes, std::int64_t least_shift, bool
         return static_cast<int>(least_shift);
     }
     return middle;
+}
+
+//! The antenna * sps + phase with the most signal for its noise.
+int clearest_lane(const channel_model& model, int sps)
+{
+    std::vector<double> ratios(static_cast<std::size_t>(model.channel.extent(0)) * sps);
+    for (int r = 0; r < model.channel.extent(0); ++r) {
+        for (int t = 0; total_noise(model, r) > 0 && t < model.channel.extent(1); ++t) {
+            for (int lag = 0; lag < model.channel.extent(2); ++lag) {
+                ratios[r * sps + lag % sps] +=
+                    std::norm(model.channel(r, t, lag)) / total_noise(model, r);
+            }
+        }
+    }
+    return static_cast<int>(std::max_element(ratios.begin(), ratios.end()) - ratios.begin());
 }
 
 } // namespace
@@ -152,8 +169,10 @@ bool frame_finder::scan(const sample_queue& queue)
     // Inside a frame the only surprise to look for is the same link, come early by lost samples.
     const double least_score = d_expected ? 0.6 * d_last_explained : 0;
     const std::int64_t first = d_cursor;
-    const auto& peaks = d_correlator.scan(queue, first, static_cast<int>(end - first), d_frequency,
-                                          !d_expected.has_value());
+    const auto count = static_cast<int>(end - first);
+    const auto& peaks = d_expected
+                            ? d_correlator.watch(queue, first, count, d_frequency, d_clearest_lane)
+                            : d_correlator.search(queue, first, count, d_frequency);
     for (std::int64_t last = deadline().value_or(end); d_cursor < end && d_cursor <= last;
          ++d_cursor) {
         if (peaks[d_cursor - first].score > least_score && hint_near(d_cursor, d_cursor)) {
@@ -208,6 +227,7 @@ std::optional<channel_estimate> frame_finder::decide(const sample_queue& queue)
     const std::int64_t position = best->estimate.position;
     d_cursor = std::max(d_cursor, position + d_length - window());
     d_last_explained = best->explained;
+    d_clearest_lane = clearest_lane(best->estimate.model, d_sps);
     d_expected.reset();
     if (spans_gap(position)) {
         return std::nullopt;

@@ -67,6 +67,7 @@ private:
     std::optional<fit_result> d_expected_fit;
     std::int64_t d_expected_deadline = 0;
     double d_last_explained = 0;
+    int d_clearest_lane = 0;
     double d_frequency = 0;
     std::optional<double> d_frequency_variance;
 };

@@ -23,15 +23,16 @@ using series_view = Eigen::Map<Eigen::ArrayXcf>;
 
 //! The sum and the energy. A sample that holds much of the energy by itself is zeroed first, since
 //! it would swamp the mean and the transform's precision for the whole stretch.
-std::pair<std::complex<double>, double>
-sums_without_spikes(std::vector<volk::vector<sample_t>>& lanes, int begin, int end)
+std::pair<std::complex<double>, double> sums_without_spikes(volk::vector<sample_t>* lanes,
+                                                            int count, int begin, int end)
 {
     constexpr int most_rounds = 8;
     for (int round = 0;; ++round) {
         std::complex<double> sum = 0;
         double total = 0;
         double largest = 0;
-        for (auto& lane : lanes) {
+        for (int i = 0; i < count; ++i) {
+            auto& lane = lanes[i];
             const Eigen::Map<Eigen::ArrayXf> parts(reinterpret_cast<float*>(&lane[begin]),
                                                    2L * (end - begin));
             sum += series_view(&lane[begin], end - begin).sum();
@@ -42,7 +43,8 @@ sums_without_spikes(std::vector<volk::vector<sample_t>>& lanes, int begin, int e
         if (largest <= spike || round == most_rounds) {
             return {sum, total};
         }
-        for (auto& lane : lanes) {
+        for (int i = 0; i < count; ++i) {
+            auto& lane = lanes[i];
             std::replace_if(
                 lane.begin() + begin, lane.begin() + end,
                 [&](std::complex<double> value) { return std::norm(value) > spike; }, 0.0F);
@@ -83,20 +85,25 @@ training_correlator::training_correlator(const frame_layout& layout, int window,
     }
 }
 
-const std::vector<training_correlator::peak>&
-training_correlator::scan(const sample_queue& queue, std::int64_t first, int count,
-                          double likely_frequency, bool all_frequencies)
+int training_correlator::bin_of(double frequency) const
+{
+    return static_cast<int>(std::lround(frequency / two_pi * d_fft.size()));
+}
+
+const std::vector<training_correlator::peak>& training_correlator::search(const sample_queue& queue,
+                                                                          std::int64_t first,
+                                                                          int count,
+                                                                          double likely_frequency)
 {
     std::fill_n(d_peaks.begin(), count, peak{});
-    const auto likely_shift =
-        static_cast<int>(std::lround(likely_frequency / two_pi * d_fft.size()));
+    const int likely_shift = bin_of(likely_frequency);
     for (int antenna = 0; antenna < queue.n_rx(); ++antenna) {
-        if (!load_antenna(queue, antenna, first, count)) {
+        if (!load(queue, antenna * d_sps, d_sps, first, count)) {
             continue;
         }
         correlate(likely_shift, count);
         keep_best(likely_shift, 1, count);
-        for (int step = -d_steps_each_way; all_frequencies && step <= d_steps_each_way; ++step) {
+        for (int step = -d_steps_each_way; step <= d_steps_each_way; ++step) {
             if (step * d_bin_step != likely_shift) {
                 correlate(step * d_bin_step, count);
                 keep_best(step * d_bin_step, unlikely_weight, count);
@@ -106,31 +113,47 @@ training_correlator::scan(const sample_queue& queue, std::int64_t first, int cou
     return d_peaks;
 }
 
-bool training_correlator::load_antenna(const sample_queue& queue, int antenna, std::int64_t first,
-                                       int count)
+const std::vector<training_correlator::peak>& training_correlator::watch(const sample_queue& queue,
+                                                                         std::int64_t first,
+                                                                         int count,
+                                                                         double frequency, int lane)
 {
+    std::fill_n(d_peaks.begin(), count, peak{});
+    if (load(queue, lane, 1, first, count)) {
+        correlate(bin_of(frequency), count);
+        keep_best(bin_of(frequency), 1, count);
+    }
+    return d_peaks;
+}
+
+//! Takes lanes of one antenna. Returns false if they are silent.
+bool training_correlator::load(const sample_queue& queue, int first_lane, int lanes,
+                               std::int64_t first, int count)
+{
+    d_loaded = lanes;
     const int used = count + reach();
     const std::int64_t stream_end = ceil_div(queue.end(), d_sps);
     // The zeros around the stream hold no DC, so the mean leaves them alone.
     const auto begin = static_cast<int>(std::clamp<std::int64_t>(-first, 0, used));
     const auto end = static_cast<int>(std::clamp<std::int64_t>(stream_end - first, begin, used));
-    for (int phase = 0; phase < d_sps; ++phase) {
+    for (int phase = 0; phase < lanes; ++phase) {
         auto& series = d_series[phase];
-        queue.read(antenna, first * d_sps + phase, used, d_sps, series.data());
+        queue.read(first_lane / d_sps, first * d_sps + first_lane % d_sps + phase, used, d_sps,
+                   series.data());
         std::fill(series.begin() + used, series.end(), 0.0F);
     }
     if (begin == end) {
         return false;
     }
-    const auto [sum, total] = sums_without_spikes(d_series, begin, end);
+    const auto [sum, total] = sums_without_spikes(d_series.data(), lanes, begin, end);
     if (total < 1e-32) {
         return false;
     }
 
-    const sample_t mean(sum / static_cast<double>((end - begin) * d_sps));
+    const sample_t mean(sum / static_cast<double>((end - begin) * lanes));
     const auto scale = static_cast<float>(1 / std::sqrt(total));
     std::fill(d_power.begin(), d_power.end(), 0.0F);
-    for (int phase = 0; phase < d_sps; ++phase) {
+    for (int phase = 0; phase < lanes; ++phase) {
         auto& series = d_series[phase];
         series_view signal(&series[begin], end - begin);
         signal = (signal - mean) * scale;
@@ -152,7 +175,8 @@ void training_correlator::correlate(int bin_shift, int count)
     const int size = d_fft.size();
     const int shift = floor_mod(bin_shift, size);
     std::fill_n(d_power.begin(), count + d_window, 0.0F);
-    for (const auto& spectrum : d_spectra) {
+    for (int phase = 0; phase < d_loaded; ++phase) {
+        const auto& spectrum = d_spectra[phase];
         for (const auto& pattern : d_templates) {
             volk_32fc_x2_multiply_32fc(d_product.data(), spectrum.data() + shift, pattern.data(),
                                        size - shift);

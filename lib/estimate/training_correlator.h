@@ -31,12 +31,16 @@ public:
     //! Symbols that a position's score depends on.
     int reach() const { return d_length + d_window; }
 
-    //! Scores `count` positions from symbol `first` on: at the likely frequency, or at all.
-    const std::vector<peak>& scan(const sample_queue& queue, std::int64_t first, int count,
-                                  double likely_frequency, bool all_frequencies);
+    //! Scores `count` positions from symbol `first` on, at every trial frequency and on every lane.
+    const std::vector<peak>& search(const sample_queue& queue, std::int64_t first, int count,
+                                    double likely_frequency);
+    //! The same for a link that is known, at its frequency and on one antenna * sps + phase alone.
+    const std::vector<peak>& watch(const sample_queue& queue, std::int64_t first, int count,
+                                   double frequency, int lane);
 
 private:
-    bool load_antenna(const sample_queue& queue, int antenna, std::int64_t first, int count);
+    int bin_of(double frequency) const;
+    bool load(const sample_queue& queue, int first_lane, int lanes, std::int64_t first, int count);
     void correlate(int bin_shift, int count);
     void add_power(const volk::vector<sample_t>& values, int count);
     void keep_best(int bin_shift, float weight, int count);
@@ -44,6 +48,7 @@ private:
     int d_length;
     int d_window;
     int d_sps;
+    int d_loaded = 0; //!< lanes
     fft<float> d_fft;
     int d_bin_step;
     int d_steps_each_way;

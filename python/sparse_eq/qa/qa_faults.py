@@ -195,16 +195,25 @@ class Faults(TestCase):
         expected = sparse_eq.design(channels[1], 0.001, 300 // ports)
         flowgraph = Flowgraph(np.ones((ports, 10)), [block], repeat=True, rate=1e4)
         store = flowgraph.messages(block, "design")
+
+        def flood(last):
+            for _ in range(20000):
+                post(block, "channel", older)
+            post(block, "channel", last)
+
+        def newest_won():
+            count = store.num_messages()
+            return count and np.array_equal(
+                sparse_eq.design_from_pmt(store.get_message(count - 1)).mse, expected.mse)
+
+        flood(older)
         flowgraph.top.start()
-        for _ in range(50000):
-            post(block, "channel", older)
-        post(block, "channel", newest)
-        wait_until(lambda: store.num_messages() and np.array_equal(
-            sparse_eq.design_from_pmt(store.get_message(store.num_messages() - 1)).mse, expected.mse
-        ))
+        wait_until(store.num_messages)
+        self.assertEqual((store.num_messages(), newest_won()), (1, False))
+        flood(newest)
+        wait_until(newest_won)
         flowgraph.top.stop()
         flowgraph.top.wait()
-        self.assertLess(store.num_messages(), 500)
 
     @for_every_path
     def test_termination(self, ports, path):

@@ -9,7 +9,7 @@
 #include <algorithm>
 #include <numeric>
 
-//! Each benchmark is named work/contender. report.py makes the ratios.
+//! Each benchmark is named work/contender. speed.py makes the ratios.
 namespace gr::sparse_eq::bench
 {
 

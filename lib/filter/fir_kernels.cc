@@ -39,17 +39,15 @@ struct tile {
         }
     }
 
-    //! Two taps that lie a whole number of vectors apart share most of their loads.
+    //! Two taps that lie a whole number of vectors apart share most of their loads. Takes such
+    //! pairs from the front, nearest first, and returns the first tap that is left.
     template <int Apart>
-    HWY_INLINE bool add_two(const sample_t* window, const tap* taps, std::ptrdiff_t distance)
+    HWY_INLINE const tap* add_pairs(const sample_t* input, const tap* next, const tap* end)
     {
-        if constexpr (Apart > Width / 2) {
-            return false;
-        } else if (distance != Apart * samples) {
-            return add_two<Apart + 1>(window, taps, distance);
-        } else {
-            const sample_t first = taps[0].weight;
-            const sample_t second = taps[1].weight;
+        for (; end - next > 1 && next[1].offset - next->offset == Apart * samples; next += 2) {
+            const sample_t* const window = input + next->offset;
+            const sample_t first = next[0].weight;
+            const sample_t second = next[1].weight;
 #pragma GCC unroll 24
             for (int v = 0; v < Width + Apart; ++v) {
                 const vector value = load_once(window + v * samples);
@@ -60,8 +58,11 @@ struct tile {
                     add(v - Apart, value, second);
                 }
             }
-            return true;
         }
+        if constexpr (Apart < Width * 2 / 3) {
+            return add_pairs<Apart + 1>(input, next, end);
+        }
+        return next;
     }
 };
 
@@ -73,14 +74,12 @@ HWY_INLINE void fir_tile(const sample_t* input, const tap* taps, int tap_count, 
     for (int v = 0; v < Width; ++v) {
         sums.by_real[v] = sums.by_imag[v] = hn::Zero(tag());
     }
-    for (const tap *next = taps, *end = taps + tap_count; next != end; ++next) {
-        const sample_t* const window = input + next->offset;
-        if (shares_loads && next + 1 != end &&
-            sums.template add_two<1>(window, next, next[1].offset - next->offset)) {
-            ++next;
-        } else {
-            sums.add_one(window, next->weight);
-        }
+    const tap* const end = taps + tap_count;
+    if constexpr (shares_loads && Width > 1) {
+        taps = sums.template add_pairs<1>(input, taps, end);
+    }
+    for (; taps != end; ++taps) {
+        sums.add_one(input + taps->offset, taps->weight);
     }
 #pragma GCC unroll 16
     for (int v = 0; v < Width; ++v) {
@@ -164,9 +163,28 @@ void sparse_fir(const sample_t* input, const tap* taps, int tap_count, sample_t*
 
 void order_for_speed(std::vector<tap>& taps)
 {
-    const auto rank = [](const tap& each) { return std::pair(each.offset & 7, each.offset); };
+    constexpr std::ptrdiff_t vector_samples = 8;
+    constexpr std::ptrdiff_t unpaired = 9 * vector_samples;
+    const auto rank = [](const tap& each) {
+        return std::pair(each.offset & (vector_samples - 1), each.offset);
+    };
     std::sort(taps.begin(), taps.end(),
               [&](const tap& a, const tap& b) { return rank(a) < rank(b); });
+
+    std::vector<std::pair<std::ptrdiff_t, tap>> by_distance;
+    by_distance.reserve(taps.size());
+    for (std::size_t i = 0; i < taps.size(); ++i) {
+        const auto distance = i + 1 < taps.size() ? taps[i + 1].offset - taps[i].offset : unpaired;
+        const bool pairs = distance % vector_samples == 0 && distance < unpaired;
+        by_distance.emplace_back(pairs ? distance : unpaired, taps[i]);
+        if (pairs) {
+            by_distance.emplace_back(distance, taps[++i]);
+        }
+    }
+    std::stable_sort(by_distance.begin(), by_distance.end(),
+                     [](const auto& a, const auto& b) { return a.first < b.first; });
+    std::transform(by_distance.begin(), by_distance.end(), taps.begin(),
+                   [](const auto& entry) { return entry.second; });
 }
 
 void split_phases(const sample_t* input, int sps, sample_t* lanes, int lane_stride, int count)

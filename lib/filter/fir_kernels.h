@@ -18,7 +18,7 @@ struct tap {
 //! output[k] = sum of tap.weight * input[k + tap.offset]
 void sparse_fir(const sample_t* input, const tap* taps, int tap_count, sample_t* output, int count);
 
-//! Any order is right, but in this one neighbours can share their loads.
+//! Any order is right, but in this one pairs of taps share their loads.
 void order_for_speed(std::vector<tap>& taps);
 
 //! Deals `count` whole symbols of sanitized samples out to sps lanes.

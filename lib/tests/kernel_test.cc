@@ -160,8 +160,12 @@ class kernel_test : public CppUnit::TestFixture
                 for (auto& tap : taps) {
                     tap = {random.below(400) - 200, sample_t(random.gaussian())};
                 }
+                auto ordered = taps;
                 std::vector<sample_t> output(count + 1, 7);
-                kernels::sparse_fir(&input[200], taps.data(), static_cast<int>(taps.size()),
+                if (count % 2 == 0) {
+                    kernels::order_for_speed(ordered);
+                }
+                kernels::sparse_fir(&input[200], ordered.data(), static_cast<int>(taps.size()),
                                     output.data(), count);
                 for (int k = 0; k < count; ++k) {
                     complex_t sum = 0;
@@ -170,8 +174,8 @@ class kernel_test : public CppUnit::TestFixture
                     }
                     assert_near(sum, output[k], 2e-5);
                     sample_t alone;
-                    kernels::sparse_fir(&input[200 + k], taps.data(), static_cast<int>(taps.size()),
-                                        &alone, 1);
+                    kernels::sparse_fir(&input[200 + k], ordered.data(),
+                                        static_cast<int>(taps.size()), &alone, 1);
                     CPPUNIT_ASSERT_EQUAL(output[k], alone);
                 }
                 CPPUNIT_ASSERT_EQUAL(sample_t(7), output.back());

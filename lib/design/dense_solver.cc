@@ -10,13 +10,16 @@ constexpr double accuracy = 1e-8;
 //! Conjugate gradients are not tried unless a band factorization costs this many of their steps.
 constexpr int usual_steps = 60;
 constexpr int most_steps = 5000;
+constexpr double cached_entries = 1 << 20;
 
 //! Gradient steps, for all streams, that take as long as one band factorization.
 int steps_per_factorization(const link_statistics& link, int period)
 {
     const double band = link.bandwidth();
     const double ports = link.sps() * link.n_rx();
-    const double factorization = link.size() * band * band / 2;
+    // A factor that no cache holds comes in fresh pages, and takes over twice as long.
+    const double slowdown = link.size() * band > cached_entries ? 2.5 : 1;
+    const double factorization = slowdown * link.size() * band * band / 2;
     // Against the vector kernels of the factorization, one of these operations costs about four.
     const double step =
         4.0 * period *

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """No file is lost or half written, limits refuse early, and parsers survive damage."""
 import io
+import io
 import json
 import logging
 import os
@@ -8,7 +9,7 @@ import resource
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stderr
 
 import numpy as np
 import pmt
@@ -168,6 +169,7 @@ class Fuzz(TestCase):
                     pass
 
         logging.getLogger("sparse_eq").handlers = [logging.NullHandler()]
+        printed = self.enterContext(redirect_stderr(io.StringIO()))
         for container in ("WAV", "RF64"):
             soundfile.write(self.folder / "sound.wav", np.zeros((30, 2)), 1000, format=container)
             self.fuzz(self.folder / "sound.wav", load)
@@ -186,6 +188,7 @@ class Fuzz(TestCase):
         flowgraph.run()
         sink.close()
         self.fuzz(self.folder / "inline.dat", load)
+        self.assertNotIn("Traceback", printed.getvalue())
 
     def damaged(self, dictionary):
         fields = pmt.to_python(dictionary)

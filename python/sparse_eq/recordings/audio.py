@@ -27,7 +27,10 @@ class _Tail(io.RawIOBase):
 
     def seek(self, position: int, whence: int = io.SEEK_SET) -> int:
         shift = self.offset if whence == io.SEEK_SET else 0
-        return self.file.seek(position + shift, whence) - self.offset
+        try:
+            return self.file.seek(position + shift, whence) - self.offset
+        except (OSError, OverflowError, ValueError):  # libsndfile calls this, and cannot catch
+            return -1
 
     def readinto(self, buffer: Any) -> int:
         data = self.file.read(len(buffer))

@@ -6,6 +6,8 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
+from gnuradio import blocks, gr
+
 from .errors import InputError
 
 
@@ -40,6 +42,20 @@ def _uhd(settings: RadioSettings, transmit: bool) -> tuple[Any, float]:
     return radio, radio.get_samp_rate()
 
 
+class _InStep(gr.hier_block2):
+    """GNU Radio's SoapySDR sink takes from every channel as many samples as its first one holds.
+
+    One block feeds them all here, and it publishes its outputs in order, so the first goes last.
+    """
+
+    def __init__(self, sink: Any, channels: int) -> None:
+        super().__init__("in_step", gr.io_signature(channels, channels, gr.sizeof_gr_complex),
+                         gr.io_signature(0, 0, 0))
+        together = blocks.copy(gr.sizeof_gr_complex)
+        for channel in range(channels):
+            self.connect((self, channel), (together, channels - 1 - channel), (sink, channel))
+
+
 def _soapy(settings: RadioSettings, transmit: bool) -> tuple[Any, float]:
     from gnuradio import soapy
 
@@ -53,7 +69,7 @@ def _soapy(settings: RadioSettings, transmit: bool) -> tuple[Any, float]:
             radio.set_gain(channel, settings.gain)
         if settings.antenna:
             radio.set_antenna(channel, settings.antenna)
-    return radio, radio.get_sample_rate(0)
+    return _InStep(radio, settings.channels) if transmit else radio, radio.get_sample_rate(0)
 
 
 def open_radio(settings: RadioSettings, transmit: bool) -> tuple[Any, float]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from gnuradio import filter as filters
 
 from .aliases import RealArray
 from .errors import InputError
@@ -13,6 +15,8 @@ from .pulses import root_raised_cosine, root_raised_cosine_reach
 from .waveform import Waveform
 
 MOST_SAMPLES_PER_SYMBOL = 10_000
+OVERREACH = 2
+"""Samples that GNU Radio's resampler may read before they are written, when it raises the rate."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,11 @@ class Resampling:
     def delay(self) -> int:
         """In output samples."""
         return len(self.taps) // 2 // self.down
+
+    def block(self, scale: float = 1.0) -> Any:
+        """Zero taps lie on the samples that may not be there yet."""
+        taps = np.pad(scale * self.taps, (OVERREACH * self.up, 0))
+        return filters.rational_resampler_ccf(self.up, self.down, taps.tolist())
 
 
 def _pulse(rolloff: float, samples_per_symbol: int) -> RealArray:

@@ -3,25 +3,46 @@
 from __future__ import annotations
 
 import threading
+from concurrent.futures import Future, wait
 from typing import Any, Callable
 
-STOP_PATIENCE = 2.0  # seconds
+START_PATIENCE = 10.0  # seconds
+STOP_PATIENCE = 2.0
+
+
+def _in_background(action: Callable[[], None]) -> Future[None]:
+    """Unlike an executor's, this thread cannot hold up the exit."""
+    outcome: Future[None] = Future()
+
+    def act() -> None:
+        try:
+            action()
+            outcome.set_result(None)
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=act, daemon=True).start()
+    return outcome
 
 
 def run(flowgraph: Any, tick: Callable[[], bool] = lambda: True, interval: float = 0.25) -> None:
     """Until the flowgraph ends or tick() returns False. top_block.run() would swallow Ctrl-C."""
-    ended = threading.Event()
-
-    def wait() -> None:
+    def wait_for_end() -> None:
+        started.result()
         flowgraph.wait()
-        ended.set()
 
-    flowgraph.start()
-    threading.Thread(target=wait, daemon=True).start()
+    started = _in_background(flowgraph.start)
+    ended = _in_background(wait_for_end)
     try:
-        while not ended.wait(interval) and tick():
+        # If a block throws as it starts, as a busy radio's does, start() never returns.
+        if not wait([started], START_PATIENCE).done:
+            raise OSError(f"the stream did not start within {START_PATIENCE:g} s: see the "
+                          "driver's message above, and check that nothing else holds the radio")
+        started.result()
+        while not wait([ended], interval).done and tick():
             pass
     finally:
-        flowgraph.stop()
-        # A source can be stuck reading a pipe, and must not hold up the exit.
-        ended.wait(STOP_PATIENCE)
+        if wait([started], STOP_PATIENCE).done:
+            flowgraph.stop()
+            # A source can be stuck reading a pipe, and must not hold up the exit.
+            wait([ended], STOP_PATIENCE)

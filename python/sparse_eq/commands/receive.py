@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import gr
-from gnuradio import filter as filters
 
 from .. import running
 from .._native import receiver
@@ -160,8 +159,7 @@ def _receive(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
     flowgraph = gr.top_block("receive")
     flowgraph.connect((radio, 0), link.overflows)
     for channel in range(channels):
-        matched = filters.rational_resampler_ccf(plan.up, plan.down, plan.taps.tolist())
-        flowgraph.connect((radio, channel), matched, (block, channel))
+        flowgraph.connect((radio, channel), plan.block(), (block, channel))
     for stream in range(waveform.frame.n_tx):
         flowgraph.connect((block, stream), (sink, stream))
     _watch(flowgraph, link, arguments.duration)

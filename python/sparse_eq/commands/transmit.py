@@ -12,7 +12,6 @@ from typing import IO, Any
 
 import numpy as np
 from gnuradio import blocks, gr
-from gnuradio import filter as filters
 
 from .. import running
 from .._native import framer
@@ -23,7 +22,7 @@ from ..formats.waveform_file import read_waveform
 from ..pattern import Pattern
 from ..radios import open_radio
 from ..recordings.raw import EXTENSIONS
-from ..resampling import Resampling, pulse_shaper
+from ..resampling import OVERREACH, Resampling, pulse_shaper
 from ..waveform import Waveform
 from . import options
 
@@ -71,17 +70,19 @@ def _connect(flowgraph: Any, sink: Any, waveform: Waveform, plan: Resampling, fr
     for stream, indices in enumerate(pattern.indices):
         payload = blocks.vector_source_c(frame.constellation[indices].tolist(), True)
         flowgraph.connect(payload, (block, stream))
-        symbols = (block, stream)
-        if frames is not None:
-            # The resampler neither fills nor empties its filter by itself, so silence has to.
-            silence = len(plan.taps) // plan.up + 1 if len(plan.taps) > plan.up else 0
-            lengths = [silence, frames * (frame.frame_length + arguments.gap), silence + 1]
-            padded = blocks.stream_mux(8, lengths)
-            for port, source in enumerate([blocks.null_source(8), symbols, blocks.null_source(8)]):
-                flowgraph.connect(source, (padded, port))
-            flowgraph.connect(padded, symbols := blocks.head(8, sum(lengths)))
-        shaper = filters.rational_resampler_ccf(plan.up, plan.down, (scale * plan.taps).tolist())
-        flowgraph.connect(symbols, shaper, (sink, stream))
+        if frames is None:
+            flowgraph.connect((block, stream), plan.block(scale), (sink, stream))
+            continue
+        # The resampler neither fills nor empties its filter by itself, so silence has to.
+        silence = len(plan.taps) // plan.up + 1 if len(plan.taps) > plan.up else 0
+        symbols = frames * (frame.frame_length + arguments.gap)
+        padded = blocks.stream_mux(8, [silence, symbols, silence + OVERREACH + 1])
+        for port, source in enumerate(
+                [blocks.null_source(8), (block, stream), blocks.null_source(8)]):
+            flowgraph.connect(source, (padded, port))
+        flowgraph.connect(padded, plan.block(scale),
+                          blocks.head(8, (symbols + silence) * plan.up // plan.down),
+                          (sink, stream))
     return block
 
 

@@ -5,7 +5,9 @@ import signal
 import subprocess
 
 import numpy as np
-from gnuradio import gr_unittest
+from gnuradio import blocks, gr, gr_unittest
+from gnuradio.sparse_eq.resampling import Resampling
+from scipy.signal import upfirdn
 
 import reference
 from links import COMMAND, TestCase, replay_radio
@@ -49,6 +51,29 @@ class Radios(TestCase):
                 self.assertEqual(np.load(self.folder / "soft.npy").shape, (28, 2, 2048))
                 self.assertRegex(errors, "frames 28 +SNR .* taps .* BER 0 +overflows")
 
+    def test_two_channels_send_what_files_get(self):
+        # With the gap a frame no longer fills a buffer exactly, so stale samples would show.
+        link = ["transmit", "-w", "qpsk-2x2", "--frames", 10, "--gap", 77]
+        self.command(*link, "-o", self.folder / "file0.cf32", self.folder / "file1.cf32")
+        for driver in ("uhd", "soapy"):
+            self.radio(*link, *self.device(driver, driver, 2))
+            for channel in range(2):
+                sent, wanted = (np.fromfile(self.folder / f"{stem}{channel}.cf32", np.complex64)
+                                for stem in (driver, "file"))
+                np.testing.assert_array_equal(sent, wanted, driver)
+
+    def test_the_pulse_shaper_reads_no_stale_sample(self):
+        symbols = reference.gaussian(self.rng, 5000)
+        for up, down in [(4, 1), (5, 3)]:
+            taps = self.rng.normal(size=8 * up)
+            source, sink = blocks.vector_source_c(symbols.tolist()), blocks.vector_sink_c()
+            source.set_max_noutput_items(1)
+            flowgraph = gr.top_block()
+            flowgraph.connect(source, Resampling(up, down, 2, taps).block(), sink)
+            flowgraph.run()
+            wanted = upfirdn(taps, symbols, up)[7 * up::down]
+            np.testing.assert_allclose(sink.data()[:8000], wanted[:8000], atol=1e-4)
+
     def test_ctrl_c_gives_the_bit_error_rate(self):
         self.command("transmit", "-w", "qpsk", "-o", self.folder / "sent0.cf32", "--frames", 40)
         sent = np.fromfile(self.folder / "sent0.cf32", np.complex64)
@@ -82,8 +107,14 @@ class Radios(TestCase):
 
     def test_a_radio_that_never_delivers(self):
         _, errors = self.process(*replay_radio(), COMMAND, "receive", "-w", "qpsk", "-f", "1G",
-                                 "--soapy", "driver=replay", status=2)
+                                 *self.device("soapy", "heard", 1, ",stall=1"), status=2)
         self.assertIn("no samples", errors)
+
+    def test_a_radio_whose_stream_cannot_start(self):
+        for command in ("receive", "transmit"):
+            _, errors = self.process(*replay_radio(), COMMAND, command, "-w", "qpsk", "-f", "1G",
+                                     "--soapy", "driver=replay", status=2)
+            self.assertIn("did not start", errors)
 
 
 if __name__ == "__main__":

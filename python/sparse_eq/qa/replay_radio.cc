@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A SoapySDR device for tests, which UHD opens too. It receives from cf32 files and sends into
-// them.
-//   file0, file1: one for each channel        lose_at, lose: an overflow's place and size, in
-//   samples
+// A SoapySDR device for tests, which UHD opens too. It receives from cf32 files and sends to them.
+//   file0, file1: one for each channel. Without one, the stream cannot be set up.
+//   lose_at, lose: an overflow's place and size, in samples
+//   stall: no sample ever arrives
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -84,7 +84,7 @@ public:
                    long long& time_ns, long) override
     {
         // UHD's source never stops unless an inactive stream times out.
-        if (!d_active) {
+        if (!d_active || d_arguments.count("stall") > 0) {
             pace(packet);
             return SOAPY_SDR_TIMEOUT;
         }

@@ -160,49 +160,66 @@ HWY_INLINE void scatter(const float* from, sample_t* to, std::ptrdiff_t segment)
 constexpr int step_size = 2 * floats;
 constexpr int past_stride = 2 * longest_lane_reach * step_size;
 
-//! One symbol of one stream in every lane. `now` is that step in the past of stream 0.
-HWY_INLINE void lane_step(const decision_job& job, int stream, vector filtered_real,
-                          vector filtered_imag, float* now, float* soft)
+//! The slicer's numbers, held where no store can touch them, so that they stay in registers.
+struct lane_grid {
+    HWY_INLINE explicit lane_grid(const slicer& constellation)
+        : step(hn::Set(tag(), constellation.step)),
+          per_step(hn::Set(tag(), 1 / constellation.step)),
+          centre_real(hn::Set(tag(), constellation.centre.real())),
+          centre_imag(hn::Set(tag(), constellation.centre.imag())),
+          top_real(hn::Set(tag(), constellation.top.real())),
+          top_imag(hn::Set(tag(), constellation.top.imag()))
+    {
+    }
+
+    vector step, per_step, centre_real, centre_imag, top_real, top_imag;
+};
+
+struct lane_values {
+    vector real, imag;
+};
+
+HWY_INLINE lane_values load_step(const float* from)
+{
+    return {hn::LoadU(tag(), from), hn::LoadU(tag(), from + floats)};
+}
+
+//! Decides one symbol of one stream in every lane. `now` is that step in the past of stream 0.
+HWY_INLINE lane_values lane_step(const decision_job& job, const lane_grid& grid, int stream,
+                                 lane_values filtered, lane_values previous, float* now,
+                                 float* soft)
 {
     const tag d;
-    const slicer& constellation = *job.constellation;
     const stream_feedback& feedback = job.feedback[stream];
-    const vector per_step = hn::Set(d, 1 / constellation.step);
-    vector real = hn::MulAdd(filtered_real, per_step, hn::Set(d, feedback.bias.real()));
-    vector imag = hn::MulAdd(filtered_imag, per_step, hn::Set(d, feedback.bias.imag()));
+    vector real = hn::MulAdd(filtered.real, grid.per_step, hn::Set(d, feedback.bias.real()));
+    vector imag = hn::MulAdd(filtered.imag, grid.per_step, hn::Set(d, feedback.bias.imag()));
     vector real_by_imag = hn::Zero(d);
     vector imag_by_imag = hn::Zero(d);
     for (const feedback_tap& tap : feedback.older) {
-        const float* const past = now + tap.stream * past_stride - tap.age * step_size;
-        const vector past_real = hn::LoadU(d, past);
-        const vector past_imag = hn::LoadU(d, past + floats);
-        real = hn::NegMulAdd(past_real, hn::Set(d, tap.weight.real()), real);
-        imag = hn::NegMulAdd(past_imag, hn::Set(d, tap.weight.real()), imag);
-        real_by_imag = hn::NegMulAdd(past_real, hn::Set(d, tap.weight.imag()), real_by_imag);
-        imag_by_imag = hn::NegMulAdd(past_imag, hn::Set(d, tap.weight.imag()), imag_by_imag);
+        const lane_values past = load_step(now + tap.stream * past_stride - tap.age * step_size);
+        real = hn::NegMulAdd(past.real, hn::Set(d, tap.weight.real()), real);
+        imag = hn::NegMulAdd(past.imag, hn::Set(d, tap.weight.real()), imag);
+        real_by_imag = hn::NegMulAdd(past.real, hn::Set(d, tap.weight.imag()), real_by_imag);
+        imag_by_imag = hn::NegMulAdd(past.imag, hn::Set(d, tap.weight.imag()), imag_by_imag);
     }
-    float* const own = now + stream * past_stride;
-    const vector previous_real = hn::LoadU(d, own - step_size);
-    const vector previous_imag = hn::LoadU(d, own - floats);
     const vector newest_real = hn::Set(d, feedback.newest.real());
     const vector newest_imag = hn::Set(d, feedback.newest.imag());
-    real = hn::MulAdd(previous_imag, newest_imag,
-                      hn::NegMulAdd(previous_real, newest_real, hn::Sub(real, imag_by_imag)));
-    imag = hn::NegMulAdd(previous_real, newest_imag,
-                         hn::NegMulAdd(previous_imag, newest_real, hn::Add(imag, real_by_imag)));
+    real = hn::MulAdd(previous.imag, newest_imag,
+                      hn::NegMulAdd(previous.real, newest_real, hn::Sub(real, imag_by_imag)));
+    imag = hn::NegMulAdd(previous.real, newest_imag,
+                         hn::NegMulAdd(previous.imag, newest_real, hn::Add(imag, real_by_imag)));
 
-    const vector step = hn::Set(d, constellation.step);
-    hn::StoreU(hn::Mul(hn::Sub(real, hn::Set(d, constellation.centre.real())), step), d, soft);
-    hn::StoreU(hn::Mul(hn::Sub(imag, hn::Set(d, constellation.centre.imag())), step), d,
-               soft + floats);
-    if (constellation.is_grid) {
-        real = nearest_level(real, hn::Set(d, constellation.top.real()));
-        imag = nearest_level(imag, hn::Set(d, constellation.top.imag()));
+    hn::StoreU(hn::Mul(hn::Sub(real, grid.centre_real), grid.step), d, soft);
+    hn::StoreU(hn::Mul(hn::Sub(imag, grid.centre_imag), grid.step), d, soft + floats);
+    if (job.constellation->is_grid) {
+        real = nearest_level(real, grid.top_real);
+        imag = nearest_level(imag, grid.top_imag);
     } else {
-        nearest_point(constellation, real, imag);
+        nearest_point(*job.constellation, real, imag);
     }
-    hn::StoreU(real, d, own);
-    hn::StoreU(imag, d, own + floats);
+    hn::StoreU(real, d, now + stream * past_stride);
+    hn::StoreU(imag, d, now + stream * past_stride + floats);
+    return {real, imag};
 }
 
 //! Lane 0 gets the true past. The others guess silence.
@@ -224,6 +241,7 @@ template <bool OneStream>
 HWY_NOINLINE void run_lanes(const decision_job& shared, int segment, int reach, float* past)
 {
     const decision_job job = shared;
+    const lane_grid grid(*job.constellation);
     const int streams = OneStream ? 1 : job.streams;
     // A short past stays in the first-level cache.
     const int capacity = std::max(2 * reach, reach + 64);
@@ -242,10 +260,15 @@ HWY_NOINLINE void run_lanes(const decision_job& shared, int segment, int reach, 
         for (int t = 0; t < streams; ++t) {
             gather(job.filtered[t] + k, segment, filtered[t]);
         }
+        lane_values previous = load_step(first - step_size);
+#pragma GCC unroll 8
         for (int i = 0; i < samples; ++i) {
+            float* const now = first + i * step_size;
             for (int t = 0; t < streams; ++t) {
-                lane_step(job, t, filtered[t][2 * i], filtered[t][2 * i + 1], first + i * step_size,
-                          soft[t] + i * step_size);
+                previous =
+                    lane_step(job, grid, t, {filtered[t][2 * i], filtered[t][2 * i + 1]},
+                              OneStream ? previous : load_step(now + t * past_stride - step_size),
+                              now, soft[t] + i * step_size);
             }
         }
         for (int t = 0; t < streams; ++t) {

@@ -85,7 +85,7 @@ def ratio_rows(results: Results) -> Iterator[list[str]]:
 
 
 def draw(results: Results, path: Path) -> None:
-    with picture(path, "Throughput of one core against active taps", (10, 3.8)) as figure:
+    with picture(path, "Throughput of one core against active taps", (11, 3.6)) as figure:
         panels = figure.subplots(1, 3, sharey=True)
         for panel, span in zip(panels, SPANS[1:]):
             counts = results.densities(span)
@@ -100,7 +100,7 @@ def draw(results: Results, path: Path) -> None:
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter("")
         panels[0].set_ylabel("million outputs a second")
-        panels[0].legend(loc="lower left")
+        panels[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def rate_rows(results: Results) -> Iterator[list[str]]:
@@ -124,7 +124,7 @@ def latency_rows(results: Results) -> Iterator[list[str]]:
 def main(build: Path) -> None:
     folder = build / "bench"
     print("Running the benchmarks, for some minutes. Keep the machine idle.", flush=True)
-    flags = [f"out={folder}/results.json", "min_time=0.06", "repetitions=5",
+    flags = [f"out={folder}/results.json", "min_time=0.06", "repetitions=9",
              "enable_random_interleaving=true"]
     subprocess.run([folder / "sparse_eq_bench", *(f"--benchmark_{flag}" for flag in flags)],
                    stdout=subprocess.DEVNULL, check=True)

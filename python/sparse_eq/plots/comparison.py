@@ -20,14 +20,15 @@ class Outcome:
     active_taps: float
 
 
-def draw_comparison(path: Path, title: str, channel: ComplexArray, outcomes: dict[str,
-                                                                                  Outcome]) -> None:
-    with picture(path, title, (10.5, 6.2)) as figure:
+def draw_comparison(path: Path, title: str, channel: ComplexArray,
+                    outcomes: dict[str, Outcome]) -> None:
+    with picture(path, title, (10.5, 6.4)) as figure:
         top, bottom = figure.subplots(2, len(outcomes), height_ratios=[3, 4])
         draw_channel(top[0], channel)
         for column, (name, outcome) in enumerate(outcomes.items()):
             if column:
                 draw_taps(top[column], outcome.design, f"{name} taps")
+                name += f", {outcome.active_taps:.0f} taps a stream on average"
             draw_constellation(
                 bottom[column], outcome.soft,
-                f"{name}: {outcome.snr_db:.1f} dB, error rate {outcome.error_rate:.1g}")
+                f"{name}\n{outcome.snr_db:.1f} dB, error rate {outcome.error_rate:.1g}")

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The GRC definitions, and the examples, which also stand as flowgraphs that a user has stored."""
+"""The GRC definitions, and the examples, and a flowgraph that a user has stored."""
 import json
 import os
 import subprocess
@@ -22,10 +22,10 @@ class Grc(TestCase):
             "QT_QPA_PLATFORM": "offscreen", "XDG_RUNTIME_DIR": str(self.folder)}
         self.environment.pop("GR_DONT_LOAD_PREFS", None)
 
-    def compile(self, *names):
+    def compile(self, *names, folder=SOURCE / "examples"):
         self.process(sys.executable,
                      gr.prefix() + "/bin/grcc", "-o", ".",
-                     *(SOURCE / "examples" / f"{name}.grc" for name in names), env=self.environment)
+                     *(folder / f"{name}.grc" for name in names), env=self.environment)
 
     def readings(self, name, prefix=(), **arguments):
         output, _ = self.process(*prefix, sys.executable, FIXTURES.parent / "run_example.py", name,
@@ -42,6 +42,10 @@ class Examples(Grc):
                 readings = self.readings(name)
                 self.assertGreater(min(readings["snr_db"]), snr_db)
                 self.assertRegex(readings["titles"][1], r"\d+ of \d+ taps, loss 0.[0-5]")
+
+    def test_a_stored_flowgraph_runs(self):
+        self.compile("flowgraph-v1", folder=FIXTURES)
+        self.assertGreater(self.readings("stored")["snr_db"][0], 21)
 
     def test_two_processes_over_zeromq(self):
         self.compile("zmq_estimator", "zmq_equalizer")
@@ -101,6 +105,18 @@ class Definitions(TestCase):
                     sum(port.domain == "stream" for port in side)
                     for side in (block.sinks, block.sources)), ports)
             self.assertNotIn("Assertion", str(block.get_error_messages()))
+
+    def test_a_stored_flowgraph_keeps_every_parameter(self):
+        stored = yaml.safe_load((FIXTURES / "flowgraph-v1.grc").read_text())
+        flowgraph = self.platform.make_flow_graph()
+        flowgraph.import_data(stored)
+        ours = [entry for entry in stored["blocks"] if entry["id"].startswith("sparse_eq_")]
+        self.assertEqual(len({entry["id"] for entry in ours}), 11)
+        for entry in ours:
+            block = flowgraph.get_block(entry["name"])
+            self.assertFalse(block.is_dummy_block, entry["id"])
+            self.assertEqual({key: block.params[key].get_value() for key in entry["parameters"]},
+                             entry["parameters"])
 
     def test_asserts(self):
         for name, wrong in [("designer", {"max_loss_db": -1}), ("framer", {"n_tx": 2}),

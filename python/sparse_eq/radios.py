@@ -60,8 +60,8 @@ def _soapy(settings: RadioSettings, transmit: bool) -> tuple[Any, float]:
     from gnuradio import soapy
 
     blank = [""] * settings.channels
-    radio = (soapy.sink if transmit else soapy.source)(settings.device, "fc32", settings.channels,
-                                                       "", "", blank, blank)
+    make = soapy.sink if transmit else soapy.source
+    radio = make(settings.device, "fc32", settings.channels, "", "", blank, blank)
     for channel in range(settings.channels):
         radio.set_sample_rate(channel, settings.sample_rate)
         radio.set_frequency(channel, settings.frequency)

@@ -35,9 +35,8 @@ class Reception:
     def __init__(self, waveform: Waveform, sps: int) -> None:
         self.rate, self.sps = waveform.symbol_rate, sps
         self.is_payload = np.ones(waveform.frame.frame_length, bool)
-        self.is_payload[
-            waveform.frame.known_positions] = waveform.frame.known_positions.size == len(
-                self.is_payload)
+        if waveform.frame.known_positions.size < waveform.frame.frame_length:
+            self.is_payload[waveform.frame.known_positions] = False
         self.reports = _EvenSample[tuple[float, Report]](600)
         self.symbols = _EvenSample[ComplexArray](64)
 

@@ -62,8 +62,8 @@ class Channels(Files):
                 for name in ("h.npy", "h.mat"):
                     assert_array_equal(sparse_eq.load_channel(self.folder / name), channel)
                     if ports[1] == 1:
-                        assert_array_equal(sparse_eq.load_training(self.folder / name), channel[:,
-                                                                                                0])
+                        training = sparse_eq.load_training(self.folder / name)
+                        assert_array_equal(training, channel[:, 0])
 
     def test_arrays_that_need_a_word(self):
         path = self.folder / "h.npy"
@@ -119,8 +119,8 @@ class Waveforms(Files):
                                   ("[1+1j, 1-1j]", np.array([1 + 1j, 1 - 1j]) / 2 ** 0.5),
                                   ("[0.3162+0.3162j, 0.9487+0.3162j]", [
                                       0.3162 + 0.3162j, 0.9487 + 0.3162j])]:
-            frame = sparse_eq.load_waveform(self.write(text.replace("[1, -1j]", symbols),
-                                                       "w.yml")).frame
+            path = self.write(text.replace("[1, -1j]", symbols), "w.yml")
+            frame = sparse_eq.load_waveform(path).frame
             assert_allclose(run([[0]], [sparse_eq.framer(frame)]).data[0, :2], expected, rtol=1e-5)
 
 

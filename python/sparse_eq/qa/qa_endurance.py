@@ -14,14 +14,13 @@ from links import QPSK, SOURCE, Link, TestCase, run
 class FalseFrames(TestCase):
     def test_an_hour_of_noise_at_10_kbd(self):
         """With the short, repeating training of STANAG 4285, which noise fits most easily."""
-        waveform, flowgraph, sink = sparse_eq.load_waveform(
-            "stanag4285"), gr.top_block(), blocks.vector_sink_c()
+        frame = sparse_eq.load_waveform("stanag4285").frame
+        pulse = root_raised_cosine(np.arange(-24, 25) / 2, 0.2)
+        flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
         flowgraph.connect(
-            blocks.null_source(8), blocks.head(8, 2 * 10000 * 3600), sparse_eq.mimo_channel([1],
-                                                                                            1.0),
-            filters.fft_filter_ccf(1,
-                                   root_raised_cosine(np.arange(-24, 25) / 2, 0.2).tolist()),
-            sparse_eq.receiver(waveform.frame, sps=2), sink)
+            blocks.null_source(8), blocks.head(8, 2 * 10000 * 3600),
+            sparse_eq.mimo_channel([1], 1.0), filters.fft_filter_ccf(1, pulse.tolist()),
+            sparse_eq.receiver(frame, sps=2), sink)
         flowgraph.run()
         self.assertEqual(len(sink.data()), 0)
 

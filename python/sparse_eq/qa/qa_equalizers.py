@@ -16,9 +16,10 @@ from reference import gaussian, random_channel, through_channel
 def block_for(design, points=None, **options):
     n_tx, n_rx, _ = design.feedforward.shape
     stock = None if points is None else constellation(points)
-    block = (sparse_eq.decision_feedback_equalizer(stock, n_rx, n_tx, design.sps, **options)
-             if design.feedback.size else sparse_eq.linear_equalizer(n_rx, n_tx, design.sps, stock,
-                                                                     **options))
+    if design.feedback.size:
+        block = sparse_eq.decision_feedback_equalizer(stock, n_rx, n_tx, design.sps, **options)
+    else:
+        block = sparse_eq.linear_equalizer(n_rx, n_tx, design.sps, stock, **options)
     block.set_taps(design)
     return block
 

@@ -36,8 +36,8 @@ class Estimates(TestCase):
                     abs(each["channel"] - in_window(link, each, 50 + 677 * i)) ** 2, axis=(1, 2))
                 for i, each in enumerate(found)]
             assert_allclose(np.median(errors), 0.01 * link.channel[0].size / 245, rtol=0.3)
-            assert_allclose(np.median(errors), np.mean([each["estimate_error"]
-                                                        for each in found]), rtol=0.3)
+            claimed = np.mean([each["estimate_error"] for each in found])
+            assert_allclose(np.median(errors), claimed, rtol=0.3)
             assert_allclose(np.median([each["noise_variance"] for each in found]), 0.01, rtol=0.05)
 
     def test_taps_that_are_only_noise_are_dropped(self):

@@ -79,11 +79,10 @@ class Radios(TestCase):
         sent = np.fromfile(self.folder / "sent0.cf32", np.complex64)
         (sent + 0.25 * reference.gaussian(self.rng, len(sent))).astype(np.complex64).tofile(
             self.folder / "heard0.cf32")
+        words = [*replay_radio(), COMMAND, "receive", "-w", "qpsk", "-f", "1G", "--json",
+                 *self.device("uhd", "heard", 1)]
         with subprocess.Popen(
-            [
-                *replay_radio(), COMMAND, "receive", "-w", "qpsk", "-f", "1G", "--json",
-                *self.device("uhd", "heard", 1)], stdout=subprocess.PIPE, stderr=subprocess.PIPE,
-                text=True,
+                words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,
                 preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
             for line in process.stderr:
                 if "searching" in line and "BER" in line:

@@ -44,10 +44,9 @@ class Recordings(TestCase):
             self.command("equalize", *words, "-w", self.waveform, status=2)[1], message)
 
     def wav(self, name="a.wav", **options):
-        soundfile.write(self.folder / name, (self.parts * 2 ** 15).astype(np.int16).reshape(-1, 2)
-                        if options.get("subtype") not in ("FLOAT",
-                                                          "DOUBLE") else self.parts.reshape(-1, 2),
-                        1000, **options)
+        is_float = options.get("subtype") in ("FLOAT", "DOUBLE")
+        parts = self.parts if is_float else (self.parts * 2 ** 15).astype(np.int16)
+        soundfile.write(self.folder / name, parts.reshape(-1, 2), 1000, **options)
         return self.folder / name
 
     def sigmf(self, data, captures=({"core:sample_start": 0},), **fields):
@@ -93,11 +92,10 @@ class Recordings(TestCase):
                          warning="not closed")
 
     def test_files_cut_short(self):
-        self.assert_same(self.write("a.cf32",
-                                    bytes(self.parts) + b"abc"), warning="middle of a sample")
-        self.assert_decodes(self.equalize(self.write("b.wav",
-                                                     self.wav().read_bytes()[:-2001])),
-                            self.sent[:3])
+        cut_raw = self.write("a.cf32", bytes(self.parts) + b"abc")
+        self.assert_same(cut_raw, warning="middle of a sample")
+        cut_wav = self.write("b.wav", self.wav().read_bytes()[:-2001])
+        self.assert_decodes(self.equalize(cut_wav), self.sent[:3])
         self.assert_told("it is empty", self.write("a.cf32", b""))
         self.assert_told("not a readable audio", self.write("a.wav", b"RIFF1234WAVE"))
         self.assert_told("No such file", self.folder / "absent.cf32")

@@ -182,8 +182,8 @@ class Fuzz(TestCase):
         (self.folder / "pair.sigmf-meta").write_text(
             json.dumps({"global": head, "captures": captures}))
         self.fuzz(self.folder / "pair.sigmf-meta", load)
-        flowgraph, sink = gr.top_block(), blocks.file_meta_sink(8, str(self.folder / "inline.dat"),
-                                                                10, max_segment_size=4)
+        flowgraph = gr.top_block()
+        sink = blocks.file_meta_sink(8, str(self.folder / "inline.dat"), 10, max_segment_size=4)
         flowgraph.connect(blocks.vector_source_c([1] * 10), sink)
         flowgraph.run()
         sink.close()

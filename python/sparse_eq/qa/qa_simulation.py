@@ -85,8 +85,8 @@ class Meter(TestCase):
     def test_reads_the_snr_and_skips_training(self):
         link = Link(1, points=QAM16, snr_db=25)
         link.channel = np.ones((1, 1, 1))
-        meter, sink, flowgraph = sparse_eq.link_meter(constellation(QAM16),
-                                                      5000), blocks.vector_sink_f(), gr.top_block()
+        meter = sparse_eq.link_meter(constellation(QAM16), 5000)
+        flowgraph, sink = gr.top_block(), blocks.vector_sink_f()
         flowgraph.connect(blocks.vector_source_c(link.samples(link.frames(30))[0].tolist()),
                           *link.receiver(), meter, sink)
         flowgraph.run()

@@ -112,8 +112,8 @@ def open_recordings(names: Sequence[str], sample_type: str | None, files: ExitSt
             parts.append(_open_file(name, sample_type, files))
     rates = sorted({part.sample_rate for part in parts if part.sample_rate})
     if len(rates) > 1:
-        raise InputError("the antennas differ in sample rate: " + ", ".join(f"{rate:g} Hz"
-                                                                            for rate in rates))
+        listed = ", ".join(f"{rate:g} Hz" for rate in rates)
+        raise InputError(f"the antennas differ in sample rate: {listed}")
     if len({part.is_real for part in parts}) > 1:
         raise InputError("some antennas are real audio and some are I and Q, but all must be alike")
     return Recording(

@@ -4,7 +4,8 @@
 
 build_packages=(g++ make cmake pkg-config gnuradio gnuradio-dev libboost-dev libeigen3-dev
     libfftw3-dev libhwy-dev libvolk2-dev pybind11-dev python3-dev python3-matplotlib python3-numpy
-    python3-scipy python3-soundfile python3-tqdm python3-yaml)
+    python3-scipy python3-soundfile python3-tqdm python3-yaml
+    gir1.2-gtk-3.0) # Debian's GNU Radio Companion needs this, and does not depend on it
 test_packages=(libcppunit-dev libsoapysdr-dev python3-distributed uhd-soapysdr)
 
 need_packages() {

@@ -183,13 +183,13 @@ bool frame_receiver::equalize_chunk()
         d_link->read(d_queue, -chunk_equalizer::lead, count + d_equalizer.extra_symbols());
     d_equalizer.run(d_chunk);
 
-    const bool window_moved =
+    const int shift =
         d_link->learn(d_link->observe(d_queue, 0, d_equalizer.decisions(window - 1 + count)));
     d_chunk.record = d_link->last_record();
-    d_chunk.new_tracker = std::exchange(d_fresh_tracker, window_moved);
-    d_has_taps = window_moved ? d_schedule.restart(d_link->model())
-                              : d_schedule.follow(d_link->model(), count,
-                                                  d_second_pass && d_second_pass->is_redoing());
+    d_chunk.new_tracker = std::exchange(d_fresh_tracker, shift != 0);
+    d_has_taps = shift != 0 ? d_schedule.follow_moved(d_link->model(), count, shift)
+                            : d_schedule.follow(d_link->model(), count,
+                                                d_second_pass && d_second_pass->is_redoing());
     d_index += count;
     if (d_index == d_layout.frame_length) {
         d_state = state::closing;

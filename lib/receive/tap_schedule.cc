@@ -22,6 +22,18 @@ double total_mse(const equalizer_design& taps)
     return std::accumulate(taps.mse.begin(), taps.mse.end(), 0.0);
 }
 
+complex_array<3> delayed(const complex_array<3>& taps, int lags)
+{
+    complex_array<3> moved(taps.shape());
+    const int kept = taps.extent(2) - std::abs(lags);
+    for (int t = 0; t < taps.extent(0); ++t) {
+        for (int r = 0; r < taps.extent(1); ++r) {
+            std::copy_n(&taps(t, r, std::max(-lags, 0)), kept, &moved(t, r, std::max(lags, 0)));
+        }
+    }
+    return moved;
+}
+
 } // namespace
 
 tap_schedule::tap_schedule(design_options options, bool live) : d_options(std::move(options))
@@ -73,6 +85,17 @@ bool tap_schedule::restart(const channel_model& model)
 bool tap_schedule::follow(const channel_model& model, int symbols, bool rough)
 {
     return attempt(model, [&] { update(model, symbols, rough); });
+}
+
+bool tap_schedule::follow_moved(const channel_model& model, int symbols, int shift)
+{
+    if (!d_worker) {
+        return restart(model);
+    }
+    d_worker->cancel();
+    d_taps.feedforward = delayed(d_taps.feedforward, shift * d_options.sps);
+    d_outdated = true;
+    return follow(model, symbols);
 }
 
 void tap_schedule::update(const channel_model& model, int symbols, bool rough)

@@ -17,11 +17,13 @@ public:
     const design_options& options() const { return d_options; }
     void set_limits(double max_loss_db, std::optional<int> max_taps);
 
-    // Both return false, and never throw, if there can be no taps for this channel.
+    // These return false, and never throw, if there can be no taps for this channel.
     //! Forgets the old taps, and waits for new ones.
     bool restart(const channel_model& model);
     //! After so many more symbols. Taps that only have to get decisions right may be `rough`.
     bool follow(const channel_model& model, int symbols, bool rough = false);
+    //! The same, when the channel's window has moved on by `shift` symbols as well.
+    bool follow_moved(const channel_model& model, int symbols, int shift);
     //! Why a design has failed since the last call, if one has. A faded-out channel is no failure.
     std::exception_ptr take_failure() { return std::exchange(d_failure, nullptr); }
 

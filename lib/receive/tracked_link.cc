@@ -46,7 +46,7 @@ observation tracked_link::observe(const sample_queue& queue, int ahead,
     return {std::move(symbols), {{queue.n_rx() * d_sps, count}, {lanes.begin(), lanes.end()}}};
 }
 
-bool tracked_link::learn(const observation& seen)
+int tracked_link::learn(const observation& seen)
 {
     const int count = seen.samples.extent(1);
     const double trust = std::min(1.0, static_cast<double>(count) / interval());
@@ -58,7 +58,7 @@ bool tracked_link::learn(const observation& seen)
     d_phase =
         std::remainder(d_phase + d_frequency * (count + shift) + trust * phase_gain * lead, two_pi);
     d_frequency += trust * frequency_gain * lead / span;
-    return shift != 0;
+    return shift;
 }
 
 void tracked_link::follow_dc(const complex_array<2>& residual)

@@ -34,8 +34,8 @@ public:
     observation observe(const sample_queue& queue, int ahead, complex_array<2> symbols) const;
 
     //! Learns from an observation that begins at position(), and moves past it.
-    //! Returns whether the channel window has moved, which makes old taps useless.
-    bool learn(const observation& seen);
+    //! Returns by how many symbols the channel window has moved as well.
+    int learn(const observation& seen);
 
     void turn(double radians) { d_phase += radians; }
 

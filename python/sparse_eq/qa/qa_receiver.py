@@ -17,8 +17,8 @@ PULSE = raised_cosine(np.arange(-16, 17) / 2, 0.35)
 def impaired(link, sent, gap=0, seed=0, **impairments):
     symbols = np.pad(np.hstack(list(np.pad(sent, [(0, 0), (0, 0), (0, gap)]))), [(0, 0), (50, 100)])
     return run(symbols, [
-        sparse_eq.mimo_channel(link.channel, link.noise_variance, 2, seed, pulse=PULSE, **
-                               impairments)]).data
+        sparse_eq.mimo_channel(link.channel, link.noise_variance, 2, seed, pulse=PULSE,
+                               **impairments)]).data
 
 
 def locks(output):
@@ -43,18 +43,17 @@ class Tracking(TestCase):
         for ppm in (-100, 100):
             link = Link(2, 1, 2, taps=3, length=150000)
             sent = link.frames(2)
-            self.assert_decodes(
-                run(impaired(link, sent, clock_offset_ppm=ppm), link.receiver()).frames(150000),
-                sent)
+            samples = impaired(link, sent, clock_offset_ppm=ppm)
+            for live in (False, True):
+                self.assert_decodes(run(samples, link.receiver(live=live)).frames(150000), sent)
 
     def test_fading_between_trainings(self):
         for ports, live in itertools.product([1, 2], [False, True]):
             link = Link(3, ports, 2, taps=2, length=10000, n_rx=ports + 1, snr_db=25)
             sent = link.frames(2)
             samples = impaired(link, sent, doppler_spread=1e-4 if live else 3e-4)
-            flowgraph = Flowgraph(samples, link.receiver(
-                live=live), items=32, rate=2e4) if live else Flowgraph(samples, link.receiver())
-            soft = flowgraph.run().frames(10000)
+            pace = {"items": 32, "rate": 2e4} if live else {}
+            soft = Flowgraph(samples, link.receiver(live=live), **pace).run().frames(10000)
             self.assertGreater(reference.snr_db(soft, sent), 15)
             self.assertLess(reference.snr_db(run(samples, link.chain()).frames(10000), sent), 3)
 

@@ -271,7 +271,7 @@ private:
         const auto [thinned_residual, kept, patterns] = fit;
         const matrix in_time_order = lanes(d_samples, antenna).transpose();
         const auto samples = static_cast<double>(in_time_order.size());
-        const double energy = in_time_order.squaredNorm();
+        const double energy = lanes(d_samples, antenna).squaredNorm();
         const double redundancy = samples_per_degree_of_freedom(
             {in_time_order.data(), in_time_order.data() + in_time_order.size()},
             d_model.window * d_model.sps);

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
 # Where the Python package goes: a folder under the prefix that Python searches, or else the usual one.
-if(NOT GR_PYTHON_DIR)
+# GNU Radio's own guess, which is no cache entry, is a folder that Debian's Python ignores.
+if(NOT DEFINED CACHE{GR_PYTHON_DIR})
     execute_process(OUTPUT_VARIABLE GR_PYTHON_DIR OUTPUT_STRIP_TRAILING_WHITESPACE
         COMMAND ${PYTHON_EXECUTABLE} -c "
 import os, site, sys

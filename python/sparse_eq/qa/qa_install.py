@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The installed module, used from another folder by a clean interpreter, GRC and a C++ project."""
 import os
+import re
+import site
+import sys
 
 from gnuradio import gr_unittest
 
@@ -24,9 +27,17 @@ class Install(TestCase):
         self.assertEqual(list(prefix.rglob("gnuradio/__init__.py")), [])
 
         self.process("cmake", "--build", BUILD, "--target", "uninstall")
-        self.assertEqual(
-            [path
-             for path in prefix.rglob("*") if not path.is_dir() or "sparse_eq" in path.name], [])
+        left = [path for path in prefix.rglob("*") if not path.is_dir() or "sparse_eq" in path.name]
+        self.assertEqual(left, [])
+
+    def test_system_prefixes_need_no_python_path(self):
+        for prefix in {folder.partition("/lib")[0] for folder in site.getsitepackages()}:
+            self.process("cmake", "-S", SOURCE, "-B", "system", "-DSPARSE_EQ_TESTS=OFF",
+                         f"-DCMAKE_INSTALL_PREFIX={prefix}",
+                         f"-DPYTHON_EXECUTABLE={sys.executable}")
+            script = (self.folder / "system/python/sparse_eq/cmake_install.cmake").read_text()
+            folder = re.search(r'DESTINATION "\$\{CMAKE_INSTALL_PREFIX}/(.*?)/gnuradio', script)[1]
+            self.assertIn(f"{prefix}/{folder}", site.getsitepackages())
 
 
 if __name__ == "__main__":

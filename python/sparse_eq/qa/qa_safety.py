@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """No file is lost or half written, limits refuse early, and parsers survive damage."""
 import io
-import io
 import json
 import logging
 import os

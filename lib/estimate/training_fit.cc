@@ -152,6 +152,7 @@ public:
 
 private:
     struct thinned_fit {
+        double energy; //!< of the samples
         double residual;
         int kept;
         double patterns; //!< that it had to choose from
@@ -262,16 +263,15 @@ private:
         model.noise_variance[antenna] = variance;
         model.estimate_error[antenna] = variance * kept * d_model.sps / (samples - kept);
         d_result.explained = std::max(d_result.explained, 1 - variance * samples / energy);
-        return {residual, kept, patterns};
+        return {energy, residual, kept, patterns};
     }
 
     //! Tests the whole fit and the thinned one.
     void judge(int antenna, const thinned_fit& fit)
     {
-        const auto [thinned_residual, kept, patterns] = fit;
+        const auto [energy, thinned_residual, kept, patterns] = fit;
         const matrix in_time_order = lanes(d_samples, antenna).transpose();
         const auto samples = static_cast<double>(in_time_order.size());
-        const double energy = lanes(d_samples, antenna).squaredNorm();
         const double redundancy = samples_per_degree_of_freedom(
             {in_time_order.data(), in_time_order.data() + in_time_order.size()},
             d_model.window * d_model.sps);

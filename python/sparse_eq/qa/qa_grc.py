@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The GRC definitions, and the examples, and a flowgraph that a user has stored."""
+"""The GRC definitions, the examples, and a flowgraph that a user has stored."""
 import json
 import os
 import subprocess

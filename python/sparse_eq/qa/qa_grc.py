@@ -61,8 +61,8 @@ class Examples(Grc):
         self.compile("usrp_transmit", "usrp_receive")
         device = f"type=soapy,driver=replay,file0={self.folder}/air.cf32"
         self.readings("usrp_transmit", replay_radio(), device=device)
-        self.assertFalse(
-            np.fromfile(self.folder / "air.cf32", np.complex64).any(), "it must start silent")
+        self.assertEqual(set(np.fromfile(self.folder / "air.cf32", np.complex64)), {0},
+                         "it must start silent")
         script = self.folder / "usrp_transmit.py"
         script.write_text(script.read_text().replace("on = on = 0", "on = on = 1"))
         self.readings("usrp_transmit", replay_radio(), device=device)

@@ -131,11 +131,12 @@ void active_set::add(int atom)
         row.set(d_atoms[slot], std::conj(table.row(slot).get(atom)));
     }
 
-    const double scale = 1 / d_energy[atom];
+    const complex_t scale = 1.0 / pivot_of(atom, row);
     sweep(atom, row);
     for (int i = 0; i < length; ++i) {
-        row.real[i] *= scale;
-        row.imag[i] *= scale;
+        const double real = row.real[i];
+        row.real[i] = real * scale.real() - row.imag[i] * scale.imag();
+        row.imag[i] = real * scale.imag() + row.imag[i] * scale.real();
     }
     row.set(atom, -scale);
     d_atoms.push_back(atom);
@@ -156,17 +157,27 @@ void active_set::remove(int atom)
     sweep(atom, d_scratch.view());
 }
 
+// The row's own entry equals the running energy but for rounding. It has to be the pivot, imaginary
+// part and all: any mismatch stays in the table, and later rows multiply it.
+complex_t active_set::pivot_of(int atom, rows::view row) const
+{
+    const complex_t entry = row.get(atom);
+    const bool is_all_rounding = std::norm(entry / d_energy[atom] - 1.0) > 0.25;
+    return is_all_rounding ? d_energy[atom] : entry;
+}
+
 // Pivots on one atom, given its row. A negative pivot undoes an earlier sweep.
 void active_set::sweep(int atom, rows::view row)
 {
     const rows::view table = d_table.view();
-    const double pivot = d_energy[atom];
+    const complex_t inverse = 1.0 / pivot_of(atom, row);
+    const double pivot = 1 / inverse.real();
     const double sign = pivot > 0 ? 1 : -1;
     const complex_t correlation = d_correlation.view().get(atom);
 
     d_factors.resize(size());
     for (int slot = 0; slot < size(); ++slot) {
-        d_factors[slot] = table.row(slot).get(atom) / pivot;
+        d_factors[slot] = table.row(slot).get(atom) * inverse;
     }
     rows::subtract_outer(table, row, d_factors.data(), size(), d_table.length());
     for (int slot = 0; slot < size(); ++slot) {

@@ -49,6 +49,7 @@ public:
 private:
     void add(int atom);
     void remove(int atom);
+    complex_t pivot_of(int atom, rows::view row) const;
     void sweep(int atom, rows::view row);
     bool tail_is_full() const { return d_tail_active >= d_tail_budget; }
     const real_row& open_atoms() const { return tail_is_full() ? d_head : d_all; }

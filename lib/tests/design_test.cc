@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "design/dense_solver.h"
+#include "design/redesign.h"
 #include "solve/active_set.h"
 #include "solve/matrix.h"
 #include "tests/random_values.h"
@@ -23,6 +24,25 @@ double least_error(const wiener_problem& problem, const std::vector<int>& atoms)
     return problem.power - cross.dot(gram.llt().solve(cross)).real();
 }
 
+//! Echoes behind a pulse, at 2 samples a symbol, so that neighbouring samples are nearly alike.
+complex_array<3> band_limited(const complex_array<3>& echoes)
+{
+    const std::array pulse{-0.02, 0.0, 0.05,  0.0, -0.13, 0.0, 0.45, 0.72,
+                           0.45,  0.0, -0.13, 0.0, 0.05,  0.0, -0.02};
+    const int reach = static_cast<int>(pulse.size());
+    complex_array<3> channel({echoes.extent(0), echoes.extent(1), echoes.extent(2) + reach - 1});
+    for (int r = 0; r < echoes.extent(0); ++r) {
+        for (int t = 0; t < echoes.extent(1); ++t) {
+            for (int lag = 0; lag < echoes.extent(2); ++lag) {
+                for (int i = 0; i < reach; ++i) {
+                    channel(r, t, lag + i) += pulse[i] * echoes(r, t, lag);
+                }
+            }
+        }
+    }
+    return channel;
+}
+
 } // namespace
 
 class design_test : public CppUnit::TestFixture
@@ -31,6 +51,7 @@ class design_test : public CppUnit::TestFixture
     CPPUNIT_TEST(cioffi_examples);
     CPPUNIT_TEST(both_solver_routes_reach_the_dense_optimum);
     CPPUNIT_TEST(every_move_gains_what_it_promised);
+    CPPUNIT_TEST(a_refit_finds_the_best_weights);
     CPPUNIT_TEST_SUITE_END();
 
     void cioffi_examples()
@@ -87,6 +108,33 @@ class design_test : public CppUnit::TestFixture
             set.apply(change);
             CPPUNIT_ASSERT_DOUBLES_EQUAL(least_error(problem, set.atoms()), promised, 1e-9);
             CPPUNIT_ASSERT_DOUBLES_EQUAL(promised, both.mse(1, set.weights()), 1e-9);
+        }
+    }
+
+    void a_refit_finds_the_best_weights()
+    {
+        random_values random(4);
+        for (const double noise_variance : {1e-3, 1e-4, 1e-5, 1e-6}) {
+            const channel_model model{band_limited(random.channel(2, 2, 12)), {noise_variance}};
+            design_options options{96, 16};
+            options.sps = 2;
+            options.max_taps = 100;
+            const equalizer_design old = design(model, options);
+            const link_statistics link(model, options.num_taps, options.sps);
+            const equalizer_problem problem(link, old.delay, options.feedback_span);
+            const equalizer_design refitted = refit(old, model);
+            for (int t = 0; t < 2; ++t) {
+                const complex_vector weights = problem.weights_of(old, t);
+                std::vector<int> places;
+                for (int i = 0; i < problem.size(); ++i) {
+                    if (weights[i] != 0.0) {
+                        places.push_back(i);
+                    }
+                }
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(
+                    1, refitted.mse[t] / least_error(problem.for_stream(t), places), 1e-5);
+                CPPUNIT_ASSERT_EQUAL(old.active_taps[t], refitted.active_taps[t]);
+            }
         }
     }
 };

@@ -23,10 +23,10 @@ complex_vector stream_weights(design_task& task, const design_options& options, 
     if (limit_db == 0 && dense_fits) {
         return dense;
     }
-    complex_vector weights =
-        select_atoms(task.problem().for_stream(stream), dense,
-                     {task.dense_mse(stream), allowance_of(limit_db), options.max_taps,
-                      task.link().size(), options.max_feedback_taps, options.feedback_span > 0});
+    complex_vector weights = select_atoms(
+        task.problem().for_stream(stream), dense,
+        {task.dense_mse(stream), allowance_of(limit_db), options.max_taps, task.link().size(),
+         options.max_feedback_taps, options.feedback_span > 0, options.sps > 1});
     // The limit is a promise, so it does not rest on the pursuit's own running error.
     const bool met =
         task.problem().mse(stream, weights) <= task.dense_mse(stream) * from_db(limit_db);

@@ -16,6 +16,9 @@ constexpr double overshoot = 0.1;
 //! far.
 constexpr int overshoot_work = 250000;
 constexpr int least_overshoot_atoms = 4;
+//! Such groups are common in an oversampled linear filter, which gets at least this share more
+//! atoms.
+constexpr double oversampled_overshoot = 0.25;
 //! Feedback and feedforward taps can stand in for each other wholesale. So a problem with both runs
 //! on without that bound if it has no more atoms than this, or if most are in use anyway.
 constexpr int thorough_size = 200;
@@ -90,9 +93,11 @@ complex_vector select_among_all(const wiener_problem& problem, const selection_g
     }
     const bool thorough =
         goal.has_tail && problem.gram.size() <= std::max(thorough_size, 3 * set.size() / 2);
-    const int extra_atoms = thorough
-                                ? problem.gram.size()
-                                : overshoot_work / problem.gram.size() / std::max(set.size(), 1);
+    const int affordable = overshoot_work / problem.gram.size() / std::max(set.size(), 1);
+    const int least_extra = goal.oversampled && !goal.has_tail
+                                ? static_cast<int>(oversampled_overshoot * set.size())
+                                : 0;
+    const int extra_atoms = thorough ? problem.gram.size() : std::max(affordable, least_extra);
     pursue(set, goal.least_error + overshoot * (error_limit - goal.least_error),
            std::min(most_atoms, set.size() + std::max(extra_atoms, least_overshoot_atoms)));
 

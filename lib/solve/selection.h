@@ -14,7 +14,8 @@ struct selection_goal {
     std::optional<int> max_atoms = {};
     int tail_first = 0; //!< where the atoms under max_tail_atoms begin
     std::optional<int> max_tail_atoms = {};
-    bool has_tail = false; //!< whether some atoms are feedback
+    bool has_tail = false;    //!< whether some atoms are feedback
+    bool oversampled = false; //!< neighbouring atoms are much alike
 };
 
 //! The "auto" method: weights on few atoms, found by a pursuit and then pruned and exchanged.

@@ -136,8 +136,8 @@ class LossLimit(TestCase):
 
 
 class Sparsity(TestCase):
-    def against_backward_greedy(self, channel, noise, num_taps, feedback_span):
-        result = design(channel, noise, num_taps, feedback_span)
+    def against_backward_greedy(self, channel, noise, num_taps, feedback_span, sps=1):
+        result = design(channel, noise, num_taps, feedback_span, sps=sps)
         problem = Problem.of(result, channel, noise)
         greedy = sum(problem.backward_greedy_taps(t, 0.25) for t in range(channel.shape[1]))
         self.assertLessEqual(result.active_taps.sum(), 1.03 * greedy)
@@ -147,6 +147,13 @@ class Sparsity(TestCase):
                                                                  range(3)):
             self.against_backward_greedy(random_channel(self.rng, ports, ports),
                                          10 ** (-snr_db / 10), 80, feedback_span)
+
+    def test_band_limited_channels_at_high_snr(self):
+        # Neighbouring samples are nearly alike here, which lets rounding errors grow.
+        for ports, snr_db, feedback_span in itertools.product([1, 2], [45, 60], [0, 30]):
+            with self.subTest(ports=ports, snr_db=snr_db, feedback_span=feedback_span):
+                self.against_backward_greedy(reference.band_limited_channel(self.rng, ports),
+                                             10 ** (-snr_db / 10), 192, feedback_span, sps=2)
 
     def test_named_profiles(self):
         for name in profiles.NAMES:

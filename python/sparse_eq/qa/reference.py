@@ -17,6 +17,13 @@ def random_channel(rng, n_rx=1, n_tx=1, length=9):
     return channel / np.linalg.norm(channel, axis=2, keepdims=True)
 
 
+def band_limited_channel(rng, ports=1, length=12):
+    """At 2 samples a symbol, behind a pulse."""
+    pulse = np.sinc(np.arange(-12, 13) / 2) * np.hanning(25)
+    return np.apply_along_axis(np.convolve, 2, random_channel(rng, ports, ports, length),
+                               pulse / np.linalg.norm(pulse))
+
+
 def channel_matrix(channel, num_taps, sps, ages):
     """Row r * num_taps + m is y[r][-m]; column t * ages + j is x[t][-j]."""
     n_rx, n_tx, length = channel.shape

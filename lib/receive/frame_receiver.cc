@@ -140,6 +140,7 @@ void frame_receiver::adopt(const channel_estimate& found)
     d_link.emplace(found, d_sps, anchor_rows() / 2.0);
     d_has_taps = d_schedule.restart(d_link->model());
     d_fresh_tracker = true;
+    d_unexplained = d_finder.window() - 1;
 }
 
 //! Where the running frame is cut short by lost samples or by another frame.
@@ -183,18 +184,28 @@ bool frame_receiver::equalize_chunk()
         d_link->read(d_queue, -chunk_equalizer::lead, count + d_equalizer.extra_symbols());
     d_equalizer.run(d_chunk);
 
-    const int shift =
-        d_link->learn(d_link->observe(d_queue, 0, d_equalizer.decisions(window - 1 + count)));
-    d_chunk.record = d_link->last_record();
-    d_chunk.new_tracker = std::exchange(d_fresh_tracker, shift != 0);
-    d_has_taps = shift != 0 ? d_schedule.follow_moved(d_link->model(), count, shift)
-                            : d_schedule.follow(d_link->model(), count,
-                                                d_second_pass && d_second_pass->is_redoing());
+    const int skipped = std::min(count, d_unexplained);
+    d_unexplained -= skipped;
+    d_link->skip(skipped);
+    if (count > skipped) {
+        learn_from_last(count - skipped);
+    }
     d_index += count;
     if (d_index == d_layout.frame_length) {
         d_state = state::closing;
     }
     return true;
+}
+
+void frame_receiver::learn_from_last(int count)
+{
+    const int shift = d_link->learn(
+        d_link->observe(d_queue, 0, d_equalizer.decisions(d_finder.window() - 1 + count)));
+    d_chunk.record = d_link->last_record();
+    d_chunk.new_tracker = std::exchange(d_fresh_tracker, shift != 0);
+    d_has_taps = shift != 0 ? d_schedule.follow_moved(d_link->model(), count, shift)
+                            : d_schedule.follow(d_link->model(), count,
+                                                d_second_pass && d_second_pass->is_redoing());
 }
 
 void frame_receiver::open_chunk(int count)

@@ -39,6 +39,7 @@ private:
     bool acquire();
     void adopt(const channel_estimate& found);
     bool equalize_chunk();
+    void learn_from_last(int count);
     std::int64_t interruption() const;
     bool close_frame();
     bool still_fits(const agreement& match, const channel_model& fresh) const;
@@ -61,6 +62,8 @@ private:
     state d_state = state::idle;
     std::optional<tracked_link> d_link;
     int d_index = 0; //!< of the next symbol in the frame
+    //! Symbols whose samples still carry echoes of an unknown past, and would mislead the tracker.
+    int d_unexplained = 0;
     bool d_fresh_lock = false;
     bool d_fresh_tracker = false;
     bool d_has_taps = false;

@@ -21,7 +21,7 @@ struct received_chunk {
     equalizer_design taps;
 
     // For the second pass.
-    std::shared_ptr<const update_record> record;
+    std::shared_ptr<const update_record> record; //!< none if the tracker learnt nothing
     bool new_tracker = false; //!< earlier records are of another estimate or window
     std::vector<sample_t> samples;
     complex_array<2> past; //!< the decisions before it, oldest first

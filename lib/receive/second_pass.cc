@@ -16,7 +16,7 @@ void second_pass::set_limits(double max_loss_db, std::optional<int> max_taps)
 
 void second_pass::push(received_chunk chunk)
 {
-    if (!chunk.blank && !chunk.new_tracker) {
+    if (chunk.record && !chunk.new_tracker) {
         d_smoother.add(chunk.record);
         ++d_smoothed;
     }
@@ -25,7 +25,7 @@ void second_pass::push(received_chunk chunk)
 
 std::optional<received_chunk> second_pass::pop()
 {
-    if (d_smoothed == 0 && !d_held.empty() && !d_held.front().blank) {
+    if (d_smoothed == 0 && !d_held.empty() && d_held.front().record) {
         d_smoother.clear();
         d_smoother.add(d_held.front().record);
         d_smoothed = 1;

@@ -61,6 +61,12 @@ int tracked_link::learn(const observation& seen)
     return shift;
 }
 
+void tracked_link::skip(int count)
+{
+    d_position += count;
+    d_phase += d_frequency * count;
+}
+
 void tracked_link::follow_dc(const complex_array<2>& residual)
 {
     const complex_t step = std::polar(1.0, d_frequency);

@@ -37,6 +37,9 @@ public:
     //! Returns by how many symbols the channel window has moved as well.
     int learn(const observation& seen);
 
+    //! Moves past so many symbols, and learns nothing.
+    void skip(int count);
+
     void turn(double radians) { d_phase += radians; }
 
 private:

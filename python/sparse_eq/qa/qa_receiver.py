@@ -138,6 +138,16 @@ class Lock(TestCase):
                                 link.samples(link.frames(1))]), link.receiver())
         self.assertEqual(locks(output), [(0, True), (1199, False), (1200, True), (1799, False)])
 
+    def test_the_first_frame_is_as_good_as_the_rest_when_joining_midway(self):
+        for ports, live in itertools.product([1, 2], [False, True]):
+            with self.subTest(ports=ports, live=live):
+                link = Link(9, ports, 2, QAM16, snr_db=35, training=256, length=1000, taps=12)
+                sent = link.frames(4)
+                soft = run(link.samples(sent)[:, 1000:], link.receiver(live=live)).frames(1000)
+                first, last = (reference.snr_db(soft[k, :, 256:], sent[k + 1, :, 256:])
+                               for k in (0, 2))
+                self.assertGreater(first, last - 1)
+
     def test_lost_samples_cost_one_frame(self):
         for stamped, lost in itertools.product([True, False], [3, 150, 700]):
             link = Link(2)

@@ -3,7 +3,7 @@
 
 #include "design/checks.h"
 #include "design/design_task.h"
-#include "solve/active_set.h"
+#include "solve/band_cholesky.h"
 #include "solve/gram_subset.h"
 
 namespace gr::sparse_eq
@@ -46,8 +46,8 @@ complex_vector rescaled(const equalizer_problem& problem, int stream, complex_ve
 
 complex_vector refitted(const equalizer_problem& problem, int stream, complex_vector weights)
 {
-    // The cost grows with the cube of the tap count, and this must stay far below a design's.
-    constexpr int most_taps = 128;
+    // The cost grows with the cube of the tap count, and a live stream waits for this.
+    constexpr int most_taps = 512;
     if (count_nonzero(weights) > most_taps) {
         return rescaled(problem, stream, std::move(weights));
     }
@@ -58,13 +58,10 @@ complex_vector refitted(const equalizer_problem& problem, int stream, complex_ve
         }
     }
     const gram_subset gram(problem, std::move(atoms));
-    active_set fit(gram.part_of(problem.for_stream(stream)));
-    for (int i = 0; i < gram.size(); ++i) {
-        if (fit.can_add(i)) {
-            fit.apply({-1, i});
-        }
-    }
-    return gram.scatter(fit.weights());
+    band_cholesky factor(gram);
+    return factor.factorize()
+               ? gram.scatter(factor.solve(gram.part_of(problem.for_stream(stream)).cross))
+               : rescaled(problem, stream, std::move(weights));
 }
 
 template <typename Adjust>

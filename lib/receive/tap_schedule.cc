@@ -16,6 +16,8 @@ constexpr double rough_growth = 1.2;
 //! The best places for taps move slowly, so small growth waits this many updates for a new choice.
 constexpr std::int64_t least_chunks = 4;
 constexpr std::int64_t longest_use = 8192;
+//! So many taps are refitted at every update; more, only once their MSE has grown.
+constexpr int few_taps = 128;
 
 double total_mse(const equalizer_design& taps)
 {
@@ -105,7 +107,14 @@ void tap_schedule::update(const channel_model& model, int symbols, bool rough)
     if (auto finished = d_worker ? d_worker->take() : std::nullopt) {
         adopt(*std::move(finished));
     }
-    d_taps = refit(d_taps, model);
+    const bool many =
+        *std::max_element(d_taps.active_taps.begin(), d_taps.active_taps.end()) > few_taps;
+    if (many) {
+        d_taps = carry_over(d_taps, model);
+    }
+    if (!many || total_mse(d_taps) > tolerated_growth * d_designed_mse) {
+        d_taps = refit(d_taps, model);
+    }
 
     // A young estimate improves quickly, so its taps are soon worth making again.
     const bool old = d_since_design >= std::min(d_since_restart / 3, longest_use);

@@ -16,6 +16,19 @@ band_cholesky::band_cholesky(int size, int bandwidth)
 {
 }
 
+band_cholesky::band_cholesky(const gram_matrix& gram)
+    : band_cholesky(gram.size(), std::max(gram.size() - 1, 0))
+{
+    const row_table row(1, d_size);
+    for (int column = 0; column < d_size; ++column) {
+        gram.write_row(column, row.view());
+        for (int i = column; i < d_size; ++i) {
+            add(i, column, std::conj(row.view().get(i)));
+            row.view().set(i, 0);
+        }
+    }
+}
+
 void band_cholesky::set_column(int column, const complex_t* row)
 {
     const rows::view entries = d_columns.view().row(column);

@@ -13,6 +13,8 @@ class band_cholesky
 public:
     //! Starts from a zero matrix.
     band_cholesky(int size, int bandwidth);
+    //! Starts from all of a matrix.
+    explicit band_cholesky(const gram_matrix& gram);
 
     //! Adds to entry (row, column), on or below the diagonal.
     void add(int row, int column, complex_t value)

@@ -47,6 +47,14 @@ class Tracking(TestCase):
             for live in (False, True):
                 self.assert_decodes(run(samples, link.receiver(live=live)).frames(150000), sent)
 
+    def test_many_taps_follow_clock_drift_while_the_worker_lags(self):
+        link = Link(2, 2, 2, snr_db=32, training=256, length=2048, taps=8)
+        sent = link.frames(8)
+        output = run(impaired(link, sent, clock_offset_ppm=100), link.receiver(live=True))
+        taps = sparse_eq.design_from_pmt(output.tags("sparse_eq_taps")[0][1])
+        self.assertGreater(taps.active_taps.max(), 128)
+        self.assertGreater(reference.snr_db(output.frames(2048), sent), 27)
+
     def test_fading_between_trainings(self):
         for ports, live in itertools.product([1, 2], [False, True]):
             link = Link(3, ports, 2, taps=2, length=10000, n_rx=ports + 1, snr_db=25)

@@ -145,6 +145,22 @@ void add_chains(int ports)
     }
 }
 
+//! A strong signal shows even a small drift, so the tracker has to update often.
+void add_drifting_receiver()
+{
+    constexpr int frame_length = 10000;
+    constexpr int frames = 10;
+    qam_link link(1, 2, 2, frame_length);
+    random_values random(2);
+    link_simulator drifting(link.channel, 2, 1, {0, 10, 0, half_band_pulse()});
+    link.samples = through(drifting, random_frames(random, link.frame, frames + 1), 1e-3);
+    add_ours("live receiver 2x2, 10 ppm", link, 2, frames * frame_length, [=]() -> chain {
+        receiver_options options{2, 2};
+        options.live = true;
+        return {receiver::make(link.frame, options)};
+    });
+}
+
 } // namespace
 
 void register_flowgraphs()
@@ -178,6 +194,7 @@ void register_flowgraphs()
     }
     add_chains(1);
     add_chains(2);
+    add_drifting_receiver();
 }
 
 } // namespace gr::sparse_eq::bench

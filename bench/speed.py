@@ -16,7 +16,7 @@ from tables import print_markdown
 FIR, FFT, DENSE = "fir_filter_ccc", "fft_filter_ccc", "dense Cholesky"
 SPANS = [16, 80, 512, 4096]
 RATES = ["32 of 80", "DFE kernel", "linear block", "DFE block", "adapting DFE block", "chain",
-         "chain 2x2", "receiver", "receiver 2x2"]
+         "chain 2x2", "receiver", "receiver 2x2", "live receiver 2x2, 10 ppm"]
 
 
 def shown(target: str) -> str:

@@ -2,6 +2,7 @@
 """The tap counts of docs/designs.md. Needs the folder of real data in SPARSE_EQ_TEST_DATA."""
 from __future__ import annotations
 
+import itertools
 import os
 import sys
 from pathlib import Path
@@ -52,21 +53,22 @@ def methods() -> Rows:
 
 def against_backward_greedy(rng: np.random.Generator) -> Rows:
     yield ["link", "SNR, dB", "auto", "backward greedy", "ratio", "worst channel"]
-    for ports, feedback_span in [(1, 0), (1, 8), (2, 0), (2, 8)]:
-        for snr_db in (10, 20, 30):
-            counts = []
+    for sps, snrs in [(1, (10, 20, 30)), (2, (45, ))]:
+        for ports, feedback_span, snr_db in itertools.product((1, 2), (0, 8), snrs):
+            counts, noise = [], 10 ** (-snr_db / 10)
             for _ in range(100):
-                channel = uniform_profile(rng, ports, 9)
-                auto = sparse_eq.design(channel, 10 ** (-snr_db / 10), 80, feedback_span)
-                problem = reference.Problem.of(auto, channel, 10 ** (-snr_db / 10))
+                channel = (uniform_profile(rng, ports, 9) if sps == 1
+                           else reference.band_limited_channel(rng, ports))
+                auto = sparse_eq.design(channel, noise, 80 * sps, feedback_span, sps=sps)
+                problem = reference.Problem.of(auto, channel, noise)
                 counts.append([
                     auto.active_taps.mean(),
                     np.mean([problem.backward_greedy_taps(t, 0.25) for t in range(ports)])])
             ours, theirs = np.transpose(counts)
             yield [
-                f"{ports}x{ports} {'DFE' if feedback_span else 'linear'}", snr_db,
-                f"{ours.mean():.1f}", f"{theirs.mean():.1f}", f"{ours.sum() / theirs.sum():.3f}",
-                f"{max(ours / theirs):.3f}"]
+                f"{ports}x{ports} {'DFE' if feedback_span else 'linear'}{', 2 sps' * (sps == 2)}",
+                snr_db, f"{ours.mean():.1f}", f"{theirs.mean():.1f}",
+                f"{ours.sum() / theirs.sum():.3f}", f"{max(ours / theirs):.3f}"]
 
 
 def against_exhaustive(rng: np.random.Generator) -> Rows:

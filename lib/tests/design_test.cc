@@ -27,15 +27,14 @@ double least_error(const wiener_problem& problem, const std::vector<int>& atoms)
 //! Echoes behind a pulse, at 2 samples a symbol, so that neighbouring samples are nearly alike.
 complex_array<3> band_limited(const complex_array<3>& echoes)
 {
-    const std::array pulse{-0.02, 0.0, 0.05,  0.0, -0.13, 0.0, 0.45, 0.72,
-                           0.45,  0.0, -0.13, 0.0, 0.05,  0.0, -0.02};
+    const std::vector<float> pulse = testing::half_band_pulse();
     const int reach = static_cast<int>(pulse.size());
     complex_array<3> channel({echoes.extent(0), echoes.extent(1), echoes.extent(2) + reach - 1});
     for (int r = 0; r < echoes.extent(0); ++r) {
         for (int t = 0; t < echoes.extent(1); ++t) {
             for (int lag = 0; lag < echoes.extent(2); ++lag) {
                 for (int i = 0; i < reach; ++i) {
-                    channel(r, t, lag + i) += pulse[i] * echoes(r, t, lag);
+                    channel(r, t, lag + i) += static_cast<double>(pulse[i]) * echoes(r, t, lag);
                 }
             }
         }

@@ -50,6 +50,12 @@ private:
     std::normal_distribution<double> d_normal{0, M_SQRT1_2};
 };
 
+//! Of about unit energy, at 2 samples a symbol.
+inline std::vector<float> half_band_pulse()
+{
+    return {-0.02, 0, 0.05, 0, -0.13, 0, 0.45, 0.72, 0.45, 0, -0.13, 0, 0.05, 0, -0.02};
+}
+
 //! Square QAM at unit power.
 inline std::vector<std::complex<float>> square_grid(int side)
 {

@@ -18,8 +18,8 @@ struct receiver_options {
     double max_carrier_offset = 0.02;
     //! In Hz, for "rx_time" tags. 0 reads it from "rx_rate" tags.
     double sample_rate = 0;
-    //! Redesign on a worker thread. Only the first design of a link is waited for, since there are
-    //! no taps to go on with. The output then depends on timing.
+    //! Redesign on a worker thread. A design is waited for only where old taps would lose the
+    //! frame, as at the start of a link. The output then depends on timing.
     bool live = false;
 };
 

@@ -158,7 +158,14 @@ HWY_INLINE void scatter(const float* from, sample_t* to, std::ptrdiff_t segment)
 
 //! Floats of one step in the lanes' own past: the real parts, then the imaginary ones.
 constexpr int step_size = 2 * floats;
-constexpr int past_stride = 2 * longest_lane_reach * step_size;
+constexpr int past_stride = 3 * longest_lane_reach * step_size;
+//! Where in a stream's scratch the lanes' past at the end of their run-up is kept.
+constexpr int run_up_end = 2 * longest_lane_reach * step_size;
+
+//! Lane i starts at symbol i * segment, and its results count once it is past the run-up.
+struct lane_plan {
+    int segment, run_up, reach;
+};
 
 //! The slicer's numbers, held where no store can touch them, so that they stay in registers.
 struct lane_grid {
@@ -238,8 +245,9 @@ void seed_lanes(const decision_job& job, int reach, float* past)
 }
 
 template <bool OneStream>
-HWY_NOINLINE void run_lanes(const decision_job& shared, int segment, int reach, float* past)
+HWY_NOINLINE void run_lanes(const decision_job& shared, lane_plan plan, float* past)
 {
+    const auto [segment, run_up, reach] = plan;
     const decision_job job = shared;
     const lane_grid grid(*job.constellation);
     const int streams = OneStream ? 1 : job.streams;
@@ -248,7 +256,7 @@ HWY_NOINLINE void run_lanes(const decision_job& shared, int segment, int reach, 
     std::array<tile, limits::ports> filtered;
     HWY_ALIGN float soft[limits::ports][floats * floats];
     int filled = reach;
-    for (int k = 0; k < segment; k += samples) {
+    for (int k = 0; k < run_up + segment; k += samples) {
         if (filled + samples > capacity) {
             for (int t = 0; t < streams; ++t) {
                 float* const own = past + t * past_stride;
@@ -257,6 +265,10 @@ HWY_NOINLINE void run_lanes(const decision_job& shared, int segment, int reach, 
             filled = reach;
         }
         float* const first = past + filled * step_size;
+        for (int t = 0; k == run_up && t < streams; ++t) {
+            std::copy_n(first + t * past_stride - reach * step_size, reach * step_size,
+                        past + t * past_stride + run_up_end);
+        }
         for (int t = 0; t < streams; ++t) {
             gather(job.filtered[t] + k, segment, filtered[t]);
         }
@@ -279,10 +291,25 @@ HWY_NOINLINE void run_lanes(const decision_job& shared, int segment, int reach, 
     }
 }
 
+//! Whether a lane's run-up ended in the true past of the job's first symbol.
+bool ran_up_true(const decision_job& job, int lane, int reach, const float* past)
+{
+    for (int t = 0; t < job.streams; ++t) {
+        for (int i = 0; i < reach; ++i) {
+            const float* const step = past + t * past_stride + run_up_end + i * step_size;
+            if (job.decisions[t * job.stride + i - reach] !=
+                sample_t(step[lane], step[floats + lane])) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
 //! Redoes a segment from the true past until `reach` decisions in a row come out as guessed.
 void mend_seam(const decision_job& job, int segment, int reach)
 {
-    constexpr int piece = 16;
+    constexpr int piece = 8;
     sample_t guessed[limits::ports][piece];
     for (int k = 0, agreed = 0; k < segment && agreed < reach; k += piece) {
         const decision_job rest = job.after(k);
@@ -304,22 +331,27 @@ void mend_seam(const decision_job& job, int segment, int reach)
 
 void decide_in_lanes(const decision_job& job, int count, int reach, float* scratch)
 {
-    // An odd number of pieces keeps the lanes out of each other's cache sets.
-    const int segment = (count / floats - 16) / 32 * 32 + 16;
-    if (reach > longest_lane_reach || segment < std::max(48, 3 * reach)) {
+    const int run_up = round_up(2 * reach + 16, 8);
+    // An odd number of cache lines keeps the lanes out of each other's cache sets.
+    const int segment = ((count - run_up) / floats - 8) / 16 * 16 + 8;
+    if (reach > longest_lane_reach || segment < run_up) {
         HWY_NAMESPACE::decide_serially(job, count);
         return;
     }
     seed_lanes(job, reach, scratch);
     if (job.streams == 1) {
-        run_lanes<true>(job, segment, reach, scratch);
+        run_lanes<true>(job, {segment, run_up, reach}, scratch);
     } else {
-        run_lanes<false>(job, segment, reach, scratch);
+        run_lanes<false>(job, {segment, run_up, reach}, scratch);
     }
     for (int lane = 1; lane < floats; ++lane) {
-        mend_seam(job.after(lane * segment), segment, reach);
+        const decision_job seam = job.after(run_up + lane * segment);
+        if (!ran_up_true(seam, lane, reach, scratch)) {
+            mend_seam(seam, segment, reach);
+        }
     }
-    HWY_NAMESPACE::decide_serially(job.after(floats * segment), count - floats * segment);
+    const int covered = run_up + floats * segment;
+    HWY_NAMESPACE::decide_serially(job.after(covered), count - covered);
 }
 
 } // namespace gr::sparse_eq::kernels::HWY_NAMESPACE

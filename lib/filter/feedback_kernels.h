@@ -28,12 +28,13 @@ struct stream_feedback {
 //! One pointer for each stream.
 using stream_pointers = std::array<sample_t*, limits::ports>;
 
-inline stream_pointers advanced(stream_pointers pointers, int streams, int symbols)
+inline stream_pointers advanced(const stream_pointers& pointers, int streams, int symbols)
 {
+    stream_pointers later{};
     for (int t = 0; t < streams; ++t) {
-        pointers[t] += symbols;
+        later[t] = pointers[t] + symbols;
     }
-    return pointers;
+    return later;
 }
 
 //! A stretch of symbols to decide: soft = filtered - feedback, then the nearest point.
@@ -64,7 +65,8 @@ void decide_serially(const decision_job& job, int count);
 /*!
  * The same bits, faster on long stretches with nothing known. Segments run side by side in the
  * vector's lanes, each from a guessed past. Two such loops agree for good once `reach` of their
- * decisions agree, so each seam is redone serially until that happens.
+ * decisions agree. So each lane starts a little early, and a seam where it still differs from the
+ * lane before is redone serially until they agree.
  * \param reach the largest age of any tap
  * \param scratch of at least lane_scratch_size() floats
  */
@@ -74,7 +76,7 @@ constexpr int longest_lane_reach = 512;
 
 constexpr std::size_t lane_scratch_size(int streams)
 {
-    return std::size_t{2} * longest_lane_reach * streams * 32;
+    return std::size_t{3} * longest_lane_reach * streams * 32;
 }
 
 } // namespace gr::sparse_eq::kernels

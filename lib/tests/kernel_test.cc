@@ -37,12 +37,10 @@ void assert_near(complex_t expected, complex_t found, double tolerance)
 class feedback_case
 {
 public:
-    static constexpr int reach = 12;
-
     feedback_case(random_values& random, const std::vector<sample_t>& points, int streams,
-                  int count, float deviation)
-        : d_slicer(points), d_count(count), d_feedback(streams), d_filtered(streams),
-          d_soft(streams, std::vector<sample_t>(count)),
+                  int reach, int count, float deviation)
+        : d_slicer(points), d_reach(reach), d_count(count), d_feedback(streams),
+          d_filtered(streams), d_soft(streams, std::vector<sample_t>(count)),
           d_decisions(static_cast<std::size_t>(streams) * stride(), d_slicer.centre)
     {
         std::vector<sample_t> sent(d_decisions.size());
@@ -74,7 +72,7 @@ public:
                                   static_cast<int>(d_feedback.size()),
                                   {},
                                   {},
-                                  d_decisions.data() + reach,
+                                  d_decisions.data() + d_reach,
                                   stride()};
         for (int t = 0; t < job.streams; ++t) {
             job.filtered[t] = d_filtered[t].data();
@@ -94,7 +92,7 @@ public:
         for (int t = 0; t < static_cast<int>(d_soft.size()); ++t) {
             for (int k = 0; k < d_count; ++k) {
                 assert_near(d_filtered[t][k] - echo(decided, t, k), d_soft[t][k], 1e-5);
-                const float distance = std::abs(d_soft[t][k] - decided[t * stride() + reach + k]);
+                const float distance = std::abs(d_soft[t][k] - decided[t * stride() + d_reach + k]);
                 float least = 1e9F;
                 for (const sample_t point : d_slicer.points) {
                     least = std::min(least, std::abs(d_soft[t][k] - point));
@@ -110,24 +108,37 @@ public:
     }
 
 private:
-    int stride() const { return reach + d_count; }
+    int stride() const { return d_reach + d_count; }
 
     sample_t echo(const std::vector<sample_t>& symbols, int t, int k) const
     {
-        sample_t sum = d_feedback[t].newest * symbols[t * stride() + reach + k - 1];
+        sample_t sum = d_feedback[t].newest * symbols[t * stride() + d_reach + k - 1];
         for (const auto& tap : d_feedback[t].older) {
-            sum += tap.weight * symbols[reach + k + tap.offset];
+            sum += tap.weight * symbols[d_reach + k + tap.offset];
         }
         return sum;
     }
 
     slicer d_slicer;
+    int d_reach;
     int d_count;
     std::vector<kernels::stream_feedback> d_feedback;
     std::vector<std::vector<sample_t>> d_filtered;
     std::vector<std::vector<sample_t>> d_soft;
     std::vector<sample_t> d_decisions;
 };
+
+void compare_lanes(random_values& random, const std::vector<sample_t>& points, int streams,
+                   int reach, int count, float deviation)
+{
+    feedback_case serial(random, points, streams, reach, count, deviation);
+    feedback_case in_lanes = serial;
+    std::vector<float> scratch(kernels::lane_scratch_size(streams));
+    kernels::decide_serially(serial.job(), count);
+    kernels::decide_in_lanes(in_lanes.job(), count, reach, scratch.data());
+    serial.check_against_the_equation();
+    CPPUNIT_ASSERT(serial == in_lanes);
+}
 
 std::vector<std::vector<sample_t>> constellations()
 {
@@ -256,17 +267,15 @@ class kernel_test : public CppUnit::TestFixture
                 for (const int streams : {1, 2, 3}) {
                     // In the heaviest noise some seams never agree, and whole segments are redone.
                     for (const float deviation : {0.05F, 0.2F, 1.0F}) {
-                        const int count = 1000 + random.below(3000);
-                        feedback_case serial(random, points, streams, count, deviation);
-                        feedback_case in_lanes = serial;
-                        std::vector<float> scratch(kernels::lane_scratch_size(streams));
-                        kernels::decide_serially(serial.job(), count);
-                        kernels::decide_in_lanes(in_lanes.job(), count, feedback_case::reach,
-                                                 scratch.data());
-                        serial.check_against_the_equation();
-                        CPPUNIT_ASSERT(serial == in_lanes);
+                        const int reach = 7 + random.below(12);
+                        compare_lanes(random, points, streams, reach, 1000 + random.below(3000),
+                                      deviation);
                     }
                 }
+            }
+            for (const float deviation : {0.05F, 1.0F}) {
+                compare_lanes(random, testing::square_grid(2), 2, kernels::longest_lane_reach,
+                              20000, deviation);
             }
         });
     }

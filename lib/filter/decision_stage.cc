@@ -156,22 +156,20 @@ void decision_stage::run(const stream_pointers& filtered, const stream_pointers&
 int decision_stage::run_in_block(const stream_pointers& filtered, const stream_pointers& soft,
                                  int count, bool known)
 {
-    stream_pointers turned{};
-    stream_pointers kept{};
+    kernels::decision_job piece = job({}, {});
     d_block_turn = d_phase.turn();
     for (int t = 0; t < d_n_tx; ++t) {
-        turned[t] = d_block_turned[t].data() + d_filled;
-        kept[t] = d_block_soft[t].data() + d_filled;
-        kernels::rotate(filtered[t], &d_block_turn, turned[t], count);
+        piece.filtered[t] = d_block_turned[t].data() + d_filled;
+        piece.soft[t] = d_block_soft[t].data() + d_filled;
+        kernels::rotate(filtered[t], &d_block_turn, piece.filtered[t], count);
     }
-    kernels::decision_job piece = job(turned, kept);
     if (known) {
         piece.known = &d_known->symbols[d_next_known * d_n_tx];
         d_next_known += count;
     }
     kernels::decide_serially(piece, count);
     for (int t = 0; t < d_n_tx; ++t) {
-        std::copy_n(kept[t], count, soft[t]);
+        std::copy_n(piece.soft[t], count, soft[t]);
     }
     if (count == left_in_block()) {
         end_blocks(piece.after(-d_filled), 1);
@@ -230,8 +228,8 @@ void decision_stage::block_errors(int stream, sample_t* errors) const
     const float aim = 1 + std::min(d_noise_variance[stream], 1.0F);
     const sample_t* const decided =
         d_decisions.at(d_position - loop_block) + std::ptrdiff_t{stream} * d_decisions.stride();
-    kernels::decision_errors(d_block_soft[stream].data(), decided, d_slicer, aim,
-                             std::conj(d_block_turn), errors);
+    kernels::decision_errors(d_block_soft[stream].data(), decided, d_slicer, aim, d_block_turn,
+                             errors);
 }
 
 int decision_stage::feedback_taps(int stream) const

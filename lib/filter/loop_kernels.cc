@@ -63,14 +63,14 @@ void measure_phase(const sample_t* filtered, const sample_t* soft, const sample_
 }
 
 void decision_errors(const sample_t* soft, const sample_t* decisions, const slicer& constellation,
-                     float aim, sample_t turn, sample_t* errors)
+                     float aim, const sample_t& turn, sample_t* errors)
 {
     const vector centre = pairs(constellation.centre.real(), constellation.centre.imag());
     const vector step = hn::Set(tag(), aim * constellation.step);
     for (int i = 0; i < loop_block; i += samples) {
-        store(
-            times(hn::NegMulAdd(hn::Sub(load(decisions + i), centre), step, load(soft + i)), turn),
-            errors + i);
+        store(times(hn::NegMulAdd(hn::Sub(load(decisions + i), centre), step, load(soft + i)),
+                    std::conj(turn)),
+              errors + i);
     }
 }
 
@@ -140,7 +140,7 @@ HWY_EXPORT(correlate_errors);
 HWY_EXPORT(decision_errors);
 
 void decision_errors(const sample_t* soft, const sample_t* decisions, const slicer& constellation,
-                     float aim, sample_t turn, sample_t* errors)
+                     float aim, const sample_t& turn, sample_t* errors)
 {
     HWY_DYNAMIC_DISPATCH(decision_errors)(soft, decisions, constellation, aim, turn, errors);
 }

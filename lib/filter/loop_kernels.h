@@ -23,9 +23,9 @@ struct phase_sums {
 void measure_phase(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
                    const slicer& constellation, float weight, phase_sums* sums, int blocks);
 
-//! errors = (soft - aim * decided symbol) * turn
+//! errors = (soft - aim * decided symbol) * conj(turn). Passed by value, `turn` stalls the call.
 void decision_errors(const sample_t* soft, const sample_t* decisions, const slicer& constellation,
-                     float aim, sample_t turn, sample_t* errors);
+                     float aim, const sample_t& turn, sample_t* errors);
 
 //! gradient[i] = sum over the block of errors * conj(tap i's input). Returns the inputs' energy.
 //! The gradient needs room for tap_count rounded up to a multiple of 8.

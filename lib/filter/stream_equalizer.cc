@@ -29,6 +29,7 @@ stream_equalizer::stream_equalizer(int n_rx, int n_tx, int sps, std::vector<samp
     if (!unit_points.empty()) {
         d_decisions.emplace(std::move(unit_points), n_tx);
         d_filtered.resize(static_cast<std::size_t>(n_tx) * filtered_stride);
+        d_errors.resize(kernels::loop_block);
     }
 }
 
@@ -175,14 +176,13 @@ void stream_equalizer::produce(sample_t* const* outputs, int count)
 // Normalized LMS. Each filter is normalized by its own input, so the input level does not matter.
 void stream_equalizer::adapt()
 {
-    std::array<sample_t, kernels::loop_block> errors;
     for (int t = 0; t < d_n_tx; ++t) {
         std::vector<kernels::tap>& taps = d_filter.taps(t);
         const auto count = static_cast<int>(taps.size());
-        d_decisions->block_errors(t, errors.data());
+        d_decisions->block_errors(t, d_errors.data());
         const float energy =
             kernels::correlate_errors(d_samples.at(d_position - kernels::loop_block), taps.data(),
-                                      count, errors.data(), d_gradient.data());
+                                      count, d_errors.data(), d_gradient.data());
         const float step = d_step_size / static_cast<float>(count + d_decisions->feedback_taps(t));
         const float normalized = step * static_cast<float>(count * kernels::loop_block) / energy;
         if (!std::isfinite(normalized)) {
@@ -191,7 +191,7 @@ void stream_equalizer::adapt()
         for (int i = 0; i < count; ++i) {
             taps[i].weight -= normalized * d_gradient[i];
         }
-        d_decisions->adapt_feedback(t, errors.data(), step);
+        d_decisions->adapt_feedback(t, d_errors.data(), step);
     }
 }
 

@@ -57,6 +57,7 @@ private:
     feedforward_filter d_filter;
     std::optional<decision_stage> d_decisions;
     volk::vector<sample_t> d_filtered;
+    volk::vector<sample_t> d_errors;
     std::vector<sample_t> d_gradient;
     float d_step_size = 0;
     bool d_has_taps = false;

@@ -44,7 +44,7 @@ public:
           d_decisions(static_cast<std::size_t>(streams) * stride(), d_slicer.centre)
     {
         std::vector<sample_t> sent(d_decisions.size());
-        for (std::size_t i = 0; i < sent.size(); ++i) {
+        for (int i = 0; i < streams * stride(); ++i) {
             sent[i] =
                 i % stride() < reach ? 0 : points[random.below(static_cast<int>(points.size()))];
         }

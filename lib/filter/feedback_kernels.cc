@@ -158,9 +158,9 @@ HWY_INLINE void scatter(const float* from, sample_t* to, std::ptrdiff_t segment)
 
 //! Floats of one step in the lanes' own past: the real parts, then the imaginary ones.
 constexpr int step_size = 2 * floats;
-constexpr int past_stride = 3 * longest_lane_reach * step_size;
+constexpr int past_stride = lane_scratch_steps * step_size;
 //! Where in a stream's scratch the lanes' past at the end of their run-up is kept.
-constexpr int run_up_end = 2 * longest_lane_reach * step_size;
+constexpr int run_up_end = past_stride - longest_lane_reach * step_size;
 
 //! Lane i starts at symbol i * segment, and its results count once it is past the run-up.
 struct lane_plan {
@@ -265,9 +265,11 @@ HWY_NOINLINE void run_lanes(const decision_job& shared, lane_plan plan, float* p
             filled = reach;
         }
         float* const first = past + filled * step_size;
-        for (int t = 0; k == run_up && t < streams; ++t) {
-            std::copy_n(first + t * past_stride - reach * step_size, reach * step_size,
-                        past + t * past_stride + run_up_end);
+        if (k == run_up) {
+            for (int t = 0; t < streams; ++t) {
+                std::copy_n(first + t * past_stride - reach * step_size, reach * step_size,
+                            past + t * past_stride + run_up_end);
+            }
         }
         for (int t = 0; t < streams; ++t) {
             gather(job.filtered[t] + k, segment, filtered[t]);

@@ -73,10 +73,12 @@ void decide_serially(const decision_job& job, int count);
 void decide_in_lanes(const decision_job& job, int count, int reach, float* scratch);
 
 constexpr int longest_lane_reach = 512;
+//! For each stream: two reaches of sliding past, then one kept from the end of the run-up.
+constexpr int lane_scratch_steps = 3 * longest_lane_reach;
 
 constexpr std::size_t lane_scratch_size(int streams)
 {
-    return std::size_t{3} * longest_lane_reach * streams * 32;
+    return std::size_t{lane_scratch_steps} * streams * 32;
 }
 
 } // namespace gr::sparse_eq::kernels

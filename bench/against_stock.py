@@ -17,11 +17,12 @@ import numpy as np
 import pmt
 from gnuradio import digital, gr, sparse_eq
 from gnuradio.sparse_eq.aliases import ComplexArray, RealArray
-from gnuradio.sparse_eq.constellations import nearest_index, unit_points
+from gnuradio.sparse_eq.waveforms.constellations import nearest_index, unit_points
 from gnuradio.sparse_eq.plots.curves import plot_curves
 from gnuradio.sparse_eq.plots.saving import picture
-from gnuradio.sparse_eq.pulses import raised_cosine
-from gnuradio.sparse_eq.simulation import constellation_object, run_chain, uniform_profile
+from gnuradio.sparse_eq.waveforms.pulses import raised_cosine
+from gnuradio.sparse_eq.flowgraphs.simulation import (constellation_object, run_chain,
+                                                      uniform_profile)
 from gnuradio.sparse_eq.studies.summary import Axes, Summary, summarize
 
 from tables import print_markdown

@@ -11,10 +11,10 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, sparse_eq
 from gnuradio.sparse_eq.aliases import ComplexArray
-from gnuradio.sparse_eq.constellations import nearest_index
-from gnuradio.sparse_eq.frames import Frame, FrameSink
-from gnuradio.sparse_eq.pattern import Pattern
-from gnuradio.sparse_eq.pulses import raised_cosine
+from gnuradio.sparse_eq.waveforms.constellations import nearest_index
+from gnuradio.sparse_eq.flowgraphs.frames import Frame, FrameSink
+from gnuradio.sparse_eq.waveforms.pattern import Pattern
+from gnuradio.sparse_eq.waveforms.pulses import raised_cosine
 
 from growth import resident
 

@@ -10,8 +10,8 @@ from typing import Any, Iterator
 
 import numpy as np
 from gnuradio import sparse_eq
-from gnuradio.sparse_eq.profiles import PROFILES
-from gnuradio.sparse_eq.simulation import uniform_profile
+from gnuradio.sparse_eq.waveforms.profiles import PROFILES
+from gnuradio.sparse_eq.flowgraphs.simulation import uniform_profile
 from gnuradio.sparse_eq.studies.error_rates import symbol_error_rates
 
 from tables import print_markdown

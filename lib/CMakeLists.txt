@@ -1,73 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
+file(GLOB sources CONFIGURE_DEPENDS */*.cc)
+list(FILTER sources EXCLUDE REGEX "/tests/[^/]*$")
 # An object library, so that tests and benchmarks can reach what the shared library hides.
-add_library(sparse_eq_objects OBJECT
-    blocks/channel_estimator.cc
-    blocks/designer.cc
-    blocks/equalizers.cc
-    blocks/framer.cc
-    blocks/link_meter.cc
-    blocks/mimo_channel.cc
-    blocks/pmt_fields.cc
-    blocks/queued_block.cc
-    blocks/receiver.cc
-    blocks/stream_clock.cc
-    blocks/tags.cc
-    design/approximation.cc
-    design/checks.cc
-    design/circulant.cc
-    design/delay_choice.cc
-    design/dense_solver.cc
-    design/design.cc
-    design/design_task.cc
-    design/design_worker.cc
-    design/dictionaries.cc
-    design/equalizer_problem.cc
-    design/feedback_dictionaries.cc
-    design/feedforward_dictionaries.cc
-    design/joint_method.cc
-    design/link_statistics.cc
-    design/paper_method.cc
-    design/redesign.cc
-    design/significant_method.cc
-    estimate/channel_smoother.cc
-    estimate/channel_tracker.cc
-    estimate/fading_memory.cc
-    estimate/frame_finder.cc
-    estimate/frame_layout.cc
-    estimate/make_training.cc
-    estimate/noise_colour.cc
-    estimate/sample_queue.cc
-    estimate/significance.cc
-    estimate/tap_matrix.cc
-    estimate/training_correlator.cc
-    estimate/training_fit.cc
-    filter/decision_stage.cc
-    filter/feedback_kernels.cc
-    filter/feedforward_filter.cc
-    filter/fir_kernels.cc
-    filter/loop_kernels.cc
-    filter/overlap_save.cc
-    filter/phase_loop.cc
-    filter/slicer.cc
-    filter/stream_equalizer.cc
-    receive/chunk_equalizer.cc
-    receive/frame_receiver.cc
-    receive/probes.cc
-    receive/second_pass.cc
-    receive/tap_schedule.cc
-    receive/tracked_link.cc
-    simulate/clock_drift.cc
-    simulate/fading.cc
-    simulate/link_simulator.cc
-    solve/active_set.cc
-    solve/band_cholesky.cc
-    solve/matrix.cc
-    solve/pursuit.cc
-    solve/row_kernels.cc
-    solve/selection.cc
-    solve/wiener_problem.cc
-    support/fft.cc)
+add_library(sparse_eq_objects OBJECT ${sources})
 target_include_directories(sparse_eq_objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_link_libraries(sparse_eq_objects PUBLIC
     gnuradio::gnuradio-runtime gnuradio::gnuradio-digital gnuradio::gnuradio-fft

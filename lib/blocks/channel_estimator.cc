@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparse_eq/channel_estimator.h>
 
+#include "acquire/frame_finder.h"
 #include "blocks/queued_block.h"
 #include "blocks/stream_clock.h"
 #include "blocks/tags.h"
-#include "estimate/frame_finder.h"
 #include "support/oscillator.h"
 #include "support/size_limits.h"
 

@@ -2,7 +2,7 @@
 #include <gnuradio/sparse_eq/framer.h>
 
 #include "blocks/queued_block.h"
-#include "estimate/frame_layout.h"
+#include "frame/frame_layout.h"
 #include "support/size_limits.h"
 
 namespace gr::sparse_eq

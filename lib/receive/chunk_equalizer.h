@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimate/frame_layout.h"
 #include "filter/decision_stage.h"
 #include "filter/feedforward_filter.h"
+#include "frame/frame_layout.h"
 #include "receive/received_chunk.h"
 
 namespace gr::sparse_eq

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimate/frame_finder.h"
+#include "acquire/frame_finder.h"
 #include "receive/probes.h"
 #include "receive/second_pass.h"
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimate/channel_estimate.h"
+#include "acquire/channel_estimate.h"
 
 #include <memory>
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimate/channel_smoother.h"
 #include "receive/chunk_equalizer.h"
 #include "receive/tap_schedule.h"
+#include "track/channel_smoother.h"
 
 namespace gr::sparse_eq
 {

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimate/channel_estimate.h"
-#include "estimate/channel_tracker.h"
-#include "estimate/sample_queue.h"
+#include "acquire/channel_estimate.h"
+#include "support/sample_queue.h"
+#include "track/channel_tracker.h"
 
 namespace gr::sparse_eq
 {

@@ -4,13 +4,8 @@ find_package(pybind11 REQUIRED)
 # The build tree holds an importable package, so tests and the command run without installing.
 set(staged ${PROJECT_BINARY_DIR}/python/gnuradio/sparse_eq)
 
-pybind11_add_module(_native NO_EXTRAS
-    bindings/approximation.cc
-    bindings/arrays.cc
-    bindings/blocks.cc
-    bindings/design.cc
-    bindings/frames.cc
-    bindings/module.cc)
+file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
+pybind11_add_module(_native NO_EXTRAS ${bindings})
 target_link_libraries(_native PRIVATE gnuradio-sparse_eq fmt::fmt)
 target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_compile_definitions(_native PRIVATE SPARSE_EQ_VERSION="${PROJECT_VERSION}")

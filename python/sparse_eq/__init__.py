@@ -9,8 +9,8 @@ from ._native import (Design, FrameFormat, TrainingRun, WienerDesign, __version_
 from .formats.arrays import load_channel, load_training
 from .formats.design_file import load_design, save_design
 from .formats.waveform_file import load_waveform
-from .profiles import channel_profile
-from .waveform import Waveform
+from .waveforms.profiles import channel_profile
+from .waveforms.waveform import Waveform
 
 __all__ = [
     "Design", "FrameFormat", "TrainingRun", "Waveform", "WienerDesign", "__version__",

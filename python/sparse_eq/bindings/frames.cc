@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
 
-#include "estimate/frame_layout.h"
+#include "frame/frame_layout.h"
 #include "support/require.h"
 
 namespace gr::sparse_eq::bindings

@@ -10,11 +10,11 @@ import numpy as np
 
 from .. import _native as native
 from ..aliases import ComplexArray
-from ..constellations import nearest_index, unit_points
+from ..waveforms.constellations import nearest_index, unit_points
 from ..formats.output import check_outputs
 from ..plots.comparison import Outcome, draw_comparison
 from ..plots.saving import check_picture_name
-from ..simulation import constellation_object, gaussian, run_chain
+from ..flowgraphs.simulation import constellation_object, gaussian, run_chain
 from . import options
 
 FRAMES, FRAME_LENGTH, TRAINING_LENGTH = 12, 4096, 1024

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import profiles
+from ..waveforms import profiles
 from .._native import Design, design
 from ..aliases import ComplexArray
 from ..errors import InputError, suggest

@@ -10,19 +10,19 @@ from typing import Any, Iterator
 
 from tqdm import tqdm
 
-from .. import front_end
+from ..flowgraphs import front_end
 from ..aliases import ComplexArray
 from ..errors import InputError
 from ..formats.output import check_outputs
 from ..formats.waveform_file import read_waveform
-from ..frames import Frame
-from ..playback import receive_chunks
+from ..flowgraphs.frames import Frame
+from ..flowgraphs.playback import receive_chunks
 from ..plots.reception import Reception
 from ..recordings.opening import open_recordings
 from ..recordings.recording import Recording
 from ..recordings.results import FrameWriter, frame_writer, result_files
-from ..resampling import matched_filter
-from ..waveform import Waveform
+from ..flowgraphs.resampling import matched_filter
+from ..waveforms.waveform import Waveform
 from . import options
 from .tally import Tally
 

@@ -11,12 +11,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Callable, Iterator, Sequence, TypeVar
 
-from ..builtin_waveforms import NAMES
+from ..waveforms.builtin import NAMES
 from ..errors import InputError
 from ..formats import numbers
 from ..plots.saving import check_picture_name
-from ..radios import RadioSettings
-from ..waveform import Waveform
+from ..flowgraphs.radios import RadioSettings
+from ..waveforms.waveform import Waveform
 
 Value = TypeVar("Value")
 

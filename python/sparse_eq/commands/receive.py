@@ -13,18 +13,18 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import running
+from ..flowgraphs import running
 from .._native import receiver
 from ..aliases import ComplexArray
 from ..errors import InputError
 from ..formats.output import check_outputs
 from ..formats.waveform_file import read_waveform
-from ..frames import Frame, FrameSink
-from ..pattern import Pattern
-from ..radios import open_radio
+from ..flowgraphs.frames import Frame, FrameSink
+from ..waveforms.pattern import Pattern
+from ..flowgraphs.radios import open_radio
 from ..recordings.results import FrameWriter, frame_writer, result_files
-from ..resampling import matched_filter
-from ..waveform import Waveform
+from ..flowgraphs.resampling import matched_filter
+from ..waveforms.waveform import Waveform
 from . import options
 from .equalize import NOTHING_FOUND
 from .tally import Tally

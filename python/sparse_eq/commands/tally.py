@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..frames import Frame
-from ..waveform import Waveform
+from ..flowgraphs.frames import Frame
+from ..waveforms.waveform import Waveform
 
 
 class Tally:

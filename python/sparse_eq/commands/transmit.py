@@ -13,17 +13,17 @@ from typing import IO, Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from .. import running
+from ..flowgraphs import running
 from .._native import framer
 from ..aliases import ComplexArray
 from ..errors import InputError
 from ..formats.output import check_outputs, whole_file
 from ..formats.waveform_file import read_waveform
-from ..pattern import Pattern
-from ..radios import open_radio
+from ..waveforms.pattern import Pattern
+from ..flowgraphs.radios import open_radio
 from ..recordings.raw import EXTENSIONS
-from ..resampling import OVERREACH, Resampling, pulse_shaper
-from ..waveform import Waveform
+from ..flowgraphs.resampling import OVERREACH, Resampling, pulse_shaper
+from ..waveforms.waveform import Waveform
 from . import options
 
 FRAMES_IN_A_FILE = 20

@@ -8,12 +8,12 @@ from typing import Any, Callable, TypeVar
 
 import numpy as np
 
-from .. import builtin_waveforms
+from ..waveforms import builtin
 from .._native import FrameFormat, TrainingRun, make_training
 from ..aliases import ComplexArray, PathLike
-from ..constellations import at_unit_power, grid_points
+from ..waveforms.constellations import at_unit_power, grid_points
 from ..errors import InputError, quoted, suggest
-from ..waveform import Waveform
+from ..waveforms.waveform import Waveform
 from .arrays import load_training
 from .documents import check_version, fields, parse_yaml
 from .numbers import to_complex, to_integer, to_rate, to_real
@@ -120,11 +120,11 @@ def _on_unit_scale(runs: list[TrainingRun], grid: ComplexArray) -> list[Training
 def read_waveform(source: PathLike) -> tuple[Waveform, list[Path]]:
     """The waveform, and the files that it came from."""
     name = os.fspath(source)
-    if not os.path.isfile(name) and name.lower() in builtin_waveforms.NAMES:
-        return builtin_waveforms.by_name(name.lower()), []
+    if not os.path.isfile(name) and name.lower() in builtin.NAMES:
+        return builtin.by_name(name.lower()), []
     if not os.path.exists(name):
         raise InputError(f"{name} is neither a file nor a built-in waveform"
-                         + suggest(name, builtin_waveforms.NAMES))
+                         + suggest(name, builtin.NAMES))
     with naming(name):
         document = parse_yaml(read_text(name))
         check_version(document, VERSION)

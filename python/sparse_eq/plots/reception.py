@@ -8,8 +8,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ..aliases import ComplexArray
-from ..frames import Frame, Report
-from ..waveform import Waveform
+from ..flowgraphs.frames import Frame, Report
+from ..waveforms.waveform import Waveform
 from .panels import draw_constellation, draw_taps
 from .saving import picture
 

@@ -6,7 +6,8 @@ import pickle
 import numpy as np
 import scipy.linalg
 from gnuradio import gr_unittest, sparse_eq
-from gnuradio.sparse_eq import design, profiles
+from gnuradio.sparse_eq import design
+from gnuradio.sparse_eq.waveforms import profiles
 from numpy.testing import assert_allclose
 
 import reference

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 from gnuradio import blocks, gr, gr_unittest, sparse_eq
 from gnuradio import filter as filters
-from gnuradio.sparse_eq.pulses import root_raised_cosine
+from gnuradio.sparse_eq.waveforms.pulses import root_raised_cosine
 
 import reference
 from links import QPSK, SOURCE, Link, TestCase, run

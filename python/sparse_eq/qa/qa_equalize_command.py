@@ -7,7 +7,7 @@ import scipy.signal
 import soundfile
 import yaml
 from gnuradio import gr_unittest, sparse_eq
-from gnuradio.sparse_eq.pulses import root_raised_cosine
+from gnuradio.sparse_eq.waveforms.pulses import root_raised_cosine
 
 import reference
 from links import QPSK, Link, TestCase, real_data, run, write_waveform

@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 from gnuradio import blocks, gr, gr_unittest
-from gnuradio.sparse_eq.resampling import Resampling
+from gnuradio.sparse_eq.flowgraphs.resampling import Resampling
 from scipy.signal import upfirdn
 
 import reference

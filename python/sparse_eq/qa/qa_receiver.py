@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pmt
 from gnuradio import gr_unittest, sparse_eq
-from gnuradio.sparse_eq.pulses import raised_cosine, root_raised_cosine
+from gnuradio.sparse_eq.waveforms.pulses import raised_cosine, root_raised_cosine
 from numpy.testing import assert_allclose, assert_array_equal
 
 import reference

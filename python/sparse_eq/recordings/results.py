@@ -15,8 +15,8 @@ import numpy as np
 from .._native import __version__
 from ..errors import InputError
 from ..formats.output import whole_file
-from ..frames import Frame
-from ..waveform import Waveform
+from ..flowgraphs.frames import Frame
+from ..waveforms.waveform import Waveform
 from .sigmf import ARCHIVE, DATA, META
 
 FrameWriter = Callable[[Frame], None]

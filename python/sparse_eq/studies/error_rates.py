@@ -10,8 +10,8 @@ from gnuradio import gr
 
 from .._native import Design, decision_feedback_equalizer, design_to_pmt
 from ..aliases import ComplexArray, RealArray
-from ..constellations import nearest_index, unit_points
-from ..simulation import constellation_object, gaussian, run_chain
+from ..waveforms.constellations import nearest_index, unit_points
+from ..flowgraphs.simulation import constellation_object, gaussian, run_chain
 
 KNOWN = 16
 """Symbols that open each stretch, so that no burst of errors carries over from the one before."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._native import Design, _design_each, feedback_coherence, feedforward_coherence
 from ..aliases import ComplexArray, RealArray
-from ..simulation import uniform_profile
+from ..flowgraphs.simulation import uniform_profile
 from .error_rates import symbol_error_rates
 from .summary import Axes
 

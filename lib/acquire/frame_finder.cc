@@ -1,0 +1,298 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "acquire/frame_finder.h"
+
+#include "track/noise_colour.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+// How unlikely a fit must be for an unrelated signal. A search tries millions of places.
+constexpr double chance_anywhere = 1e-12;
+constexpr double chance_where_expected = 1e-6;
+//! No side peak of a repeating training explains this much, so no better fit need be waited for.
+constexpr double beyond_doubt = 0.85;
+constexpr int most_moves = 2;
+constexpr int hint_slack = 4;
+
+//! The shift that brings the most echo energy into the window, no less than least_shift if
+//! possible.
+int best_shift(const std::vector<double>& echoes, std::int64_t least_shift, bool stay_if_possible)
+{
+    const int window = static_cast<int>(echoes.size()) / 3;
+    std::vector<double> captured(2 * window + 1);
+    for (int i = 0; i <= 2 * window; ++i) {
+        captured[i] = std::accumulate(echoes.begin() + i, echoes.begin() + i + window, 0.0);
+    }
+    const double most = *std::max_element(captured.begin(), captured.end());
+    if (most == 0 || (stay_if_possible && captured[window] >= most - 0.02)) {
+        return 0;
+    }
+    const auto is_best = [&](double energy) { return energy >= most * (1 - 1e-12); };
+    const auto first = std::find_if(captured.begin(), captured.end(), is_best);
+    const auto end = std::find_if_not(first, captured.end(), is_best);
+    const auto middle = static_cast<int>(first - captured.begin() + (end - first) / 2) - window;
+    if (middle < least_shift && least_shift <= window &&
+        captured[window + least_shift] > 0.9 * most) {
+        return static_cast<int>(least_shift);
+    }
+    return middle;
+}
+
+//! The antenna * sps + phase with the most signal for its noise.
+int clearest_lane(const channel_model& model, int sps)
+{
+    std::vector<double> ratios(static_cast<std::size_t>(model.channel.extent(0)) * sps);
+    for (int r = 0; r < model.channel.extent(0); ++r) {
+        for (int t = 0; total_noise(model, r) > 0 && t < model.channel.extent(1); ++t) {
+            for (int lag = 0; lag < model.channel.extent(2); ++lag) {
+                ratios[r * sps + lag % sps] +=
+                    std::norm(model.channel(r, t, lag)) / total_noise(model, r);
+            }
+        }
+    }
+    return static_cast<int>(std::max_element(ratios.begin(), ratios.end()) - ratios.begin());
+}
+
+} // namespace
+
+frame_finder::frame_finder(const frame_layout& layout, int n_rx, int sps, double max_carrier_offset,
+                           bool hinted)
+    : d_layout(layout), d_sps(sps), d_length(layout.anchor.extent(1)), d_hinted(hinted),
+      d_fit(layout, n_rx, sps), d_correlator(layout, d_fit.window(), sps, max_carrier_offset),
+      // Training that the stream's start cuts must still outshine its own side peaks.
+      d_cursor(-d_length)
+{
+}
+
+void frame_finder::hint(std::int64_t sample)
+{
+    if (d_hints.empty() || d_hints.back() < sample / d_sps) {
+        d_hints.push_back(sample / d_sps);
+    }
+}
+
+void frame_finder::mark_gap(std::int64_t sample)
+{
+    if (d_gaps.empty() || d_gaps.back() < sample / d_sps) {
+        d_gaps.push_back(sample / d_sps);
+    }
+}
+
+std::int64_t frame_finder::settled() const
+{
+    std::int64_t earliest = std::min(d_cursor, d_expected.value_or(d_cursor));
+    if (d_candidate) {
+        earliest = std::min(earliest, d_candidate->position);
+    }
+    if (d_expected_fit) {
+        earliest = std::min(earliest, d_expected_fit->estimate.position);
+    }
+    return earliest - d_layout.anchor_offset - std::int64_t{most_moves + 1} * window();
+}
+
+std::optional<channel_estimate> frame_finder::next(const sample_queue& queue)
+{
+    while (!queue.finished() || settled() * d_sps < queue.end()) {
+        if (const auto last = deadline(); last && d_cursor > *last) {
+            if (d_candidate && !can_fit(queue, d_candidate->position)) {
+                break;
+            }
+            if (auto frame = decide(queue)) {
+                return frame;
+            }
+        } else if (d_expected && d_cursor >= *d_expected - window()) {
+            if (!can_fit(queue, *d_expected)) {
+                break;
+            }
+            try_expected(queue);
+        } else if (!scan(queue)) {
+            break;
+        }
+    }
+    return std::nullopt;
+}
+
+bool frame_finder::can_fit(const sample_queue& queue, std::int64_t position) const
+{
+    return queue.reaches((position + d_length + std::int64_t{most_moves + 1} * window()) * d_sps);
+}
+
+//! The last position whose score could still displace what is in hand.
+std::optional<std::int64_t> frame_finder::deadline() const
+{
+    if (d_expected_fit) {
+        return d_expected_deadline;
+    }
+    if (!d_candidate) {
+        return std::nullopt;
+    }
+    const int to_next_frame = d_layout.frame_length - 2 * window();
+    return d_candidate->position +
+           (to_next_frame > 0 ? std::min(d_length, to_next_frame) : d_length);
+}
+
+bool frame_finder::scan(const sample_queue& queue)
+{
+    std::int64_t end = d_cursor + d_correlator.hop();
+    if (d_expected) {
+        end = std::min(end, *d_expected - window());
+    }
+    const int hint_reach = window() + hint_slack;
+    if (!queue.reaches((end + d_correlator.reach() + hint_reach) * d_sps)) {
+        return false;
+    }
+    while (!d_gaps.empty() && d_gaps.front() < settled()) {
+        d_gaps.pop_front();
+    }
+    if (d_expected && std::any_of(d_gaps.begin(), d_gaps.end(), [&](std::int64_t gap) {
+            return gap < end && gap > *d_expected - d_layout.frame_length;
+        })) {
+        d_expected.reset();
+        return true;
+    }
+
+    const auto hint_near = [&](std::int64_t first, std::int64_t last) {
+        while (!d_hints.empty() && d_hints.front() < first - hint_reach) {
+            d_hints.pop_front();
+        }
+        return !d_hinted || (!d_hints.empty() && d_hints.front() < last + window() + hint_reach);
+    };
+    if (!hint_near(d_cursor, end) || (d_expected && d_layout.anchor_has_twin)) {
+        d_cursor = end;
+        return true;
+    }
+    // Inside a frame the only surprise to look for is the same link, come early by lost samples.
+    const double least_score = d_expected ? 0.6 * d_last_explained : 0;
+    const std::int64_t first = d_cursor;
+    const auto count = static_cast<int>(end - first);
+    const auto& peaks = d_expected
+                            ? d_correlator.watch(queue, first, count, d_frequency, d_clearest_lane)
+                            : d_correlator.search(queue, first, count, d_frequency);
+    for (std::int64_t last = deadline().value_or(end); d_cursor < end && d_cursor <= last;
+         ++d_cursor) {
+        if (peaks[d_cursor - first].score > least_score && hint_near(d_cursor, d_cursor)) {
+            offer(d_cursor, peaks[d_cursor - first]);
+            last = deadline().value_or(end);
+        }
+    }
+    return true;
+}
+
+void frame_finder::offer(std::int64_t position, training_correlator::peak peak)
+{
+    if (!d_candidate || peak.score > d_candidate->peak.score) {
+        d_candidate = {position, peak};
+    }
+}
+
+void frame_finder::try_expected(const sample_queue& queue)
+{
+    const std::int64_t position = *d_expected;
+    d_expected.reset();
+    const bool hinted = std::any_of(d_hints.begin(), d_hints.end(), [&](std::int64_t hint) {
+        return std::abs(hint - position) <= 2 * window() + hint_slack;
+    });
+    if (d_hinted && !hinted) {
+        return;
+    }
+    fit_result fit = place_window(queue, position, d_frequency, true);
+    if (fit.chance < chance_where_expected) {
+        const int patience = std::min(d_length, d_layout.frame_length - 2 * window());
+        d_expected_deadline = fit.explained > beyond_doubt ? d_cursor - 1 : position + patience;
+        d_expected_fit = std::move(fit);
+    }
+}
+
+std::optional<channel_estimate> frame_finder::decide(const sample_queue& queue)
+{
+    std::optional<fit_result> best = std::exchange(d_expected_fit, std::nullopt);
+    if (const auto found = std::exchange(d_candidate, std::nullopt)) {
+        fit_result fit = place_window(queue, found->position, found->peak.frequency, false);
+        const bool real = fit.chance < (d_hinted ? chance_where_expected : chance_anywhere);
+        const bool interrupts_weakly = d_expected && fit.explained < 0.75 * d_last_explained;
+        if (real && !interrupts_weakly &&
+            (!best || 1 - fit.explained < 0.7 * (1 - best->explained))) {
+            best = std::move(fit);
+        }
+    }
+    if (!best) {
+        return std::nullopt;
+    }
+
+    const std::int64_t position = best->estimate.position;
+    d_cursor = std::max(d_cursor, position + d_length - window());
+    d_last_explained = best->explained;
+    d_clearest_lane = clearest_lane(best->estimate.model, d_sps);
+    d_expected.reset();
+    if (spans_gap(position)) {
+        return std::nullopt;
+    }
+    if (d_layout.frame_length > 0) {
+        d_expected = position + d_layout.frame_length;
+    }
+    if (position < d_layout.anchor_offset) {
+        return std::nullopt;
+    }
+    settle_frequency(queue, *best);
+    best->estimate.move_origin(-d_layout.anchor_offset);
+    return std::move(best->estimate);
+}
+
+fit_result frame_finder::place_window(const sample_queue& queue, std::int64_t position,
+                                      double frequency, bool stay_if_possible) const
+{
+    fit_result fit = d_fit.fit(queue, position, frequency, true);
+    for (int move = 0; move < most_moves; ++move) {
+        const int shift =
+            best_shift(fit.echoes, d_layout.anchor_offset - position, stay_if_possible);
+        if (shift == 0) {
+            break;
+        }
+        position += shift;
+        fit = d_fit.fit(queue, position, fit.estimate.frequency, true);
+    }
+    return fit;
+}
+
+bool frame_finder::spans_gap(std::int64_t position) const
+{
+    return std::any_of(d_gaps.begin(), d_gaps.end(), [&](std::int64_t gap) {
+        return gap >= position + window() && gap < position + d_length;
+    });
+}
+
+//! Averages the offset over frames for as long as they agree, and takes zero if that could be it.
+void frame_finder::settle_frequency(const sample_queue& queue, fit_result& fit)
+{
+    constexpr double sigmas_squared = 9;
+    constexpr double frames_of_memory = 16;
+    const double measured = fit.estimate.frequency;
+    double variance = fit.frequency_variance;
+    const double surprise = measured - d_frequency;
+    if (d_frequency_variance &&
+        surprise * surprise < sigmas_squared * (variance + *d_frequency_variance)) {
+        const double before = std::max(*d_frequency_variance, variance / frames_of_memory);
+        const double gain = before / (before + variance);
+        d_frequency += gain * surprise;
+        variance *= gain;
+    } else {
+        d_frequency = measured;
+    }
+    d_frequency_variance = variance;
+    const double chosen = d_frequency * d_frequency < sigmas_squared * variance ? 0 : d_frequency;
+    // A small change only turns the channel, since the fit holds at the middle of its training.
+    if (std::abs(chosen - measured) * d_length < 0.15) {
+        fit.estimate.turn((measured - chosen) * (d_length + window() - 2) / 2);
+        fit.estimate.frequency = chosen;
+    } else if (auto again = d_fit.fit(queue, fit.estimate.position, chosen, false);
+               again.explained > 0.5 * fit.explained) {
+        fit = std::move(again);
+    }
+}
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,210 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "acquire/training_correlator.h"
+
+#include "support/require.h"
+
+#include <Eigen/Core>
+#include <boost/math/special_functions/beta.hpp>
+#include <volk/volk.h>
+
+#include <numeric>
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+constexpr double false_alarm = 1e-5;
+//! Another frequency must beat the likely one by this much. With chirp-like training a shift in
+//! frequency looks like a shift in time, and the scores are level along that ridge.
+constexpr float unlikely_weight = 0.85F;
+
+using series_view = Eigen::Map<Eigen::ArrayXcf>;
+
+//! The sum and the energy. A sample that holds much of the energy by itself is zeroed first, since
+//! it would swamp the mean and the transform's precision for the whole stretch.
+std::pair<std::complex<double>, double> sums_without_spikes(volk::vector<sample_t>* lanes,
+                                                            int count, int begin, int end)
+{
+    constexpr int most_rounds = 8;
+    for (int round = 0;; ++round) {
+        std::complex<double> sum = 0;
+        double total = 0;
+        double largest = 0;
+        for (int i = 0; i < count; ++i) {
+            auto& lane = lanes[i];
+            const Eigen::Map<Eigen::ArrayXf> parts(reinterpret_cast<float*>(&lane[begin]),
+                                                   2L * (end - begin));
+            sum += series_view(&lane[begin], end - begin).sum();
+            total += parts.square().sum();
+            largest = std::max<double>(largest, parts.square().maxCoeff());
+        }
+        const double spike = 0.1 * total;
+        if (largest <= spike || round == most_rounds) {
+            return {sum, total};
+        }
+        for (int i = 0; i < count; ++i) {
+            auto& lane = lanes[i];
+            std::replace_if(
+                lane.begin() + begin, lane.begin() + end,
+                [&](std::complex<double> value) { return std::norm(value) > spike; }, 0.0F);
+        }
+    }
+}
+
+} // namespace
+
+training_correlator::training_correlator(const frame_layout& layout, int window, int sps,
+                                         double max_carrier_offset)
+    : d_length(layout.anchor.extent(1)), d_window(window), d_sps(sps),
+      d_fft(next_power_of_two(std::max(512, 5 * reach() / 2))),
+      d_bin_step(d_fft.size() / (2 * d_length)),
+      d_steps_each_way(static_cast<int>(
+          std::ceil(require_range("max_carrier_offset", max_carrier_offset, 0.0, 0.25) *
+                    d_fft.size() / d_bin_step))),
+      d_spectra(sps, volk::vector<sample_t>(d_fft.size())), d_series(d_spectra),
+      d_product(d_fft.size()), d_correlation(d_fft.size()), d_power(d_fft.size()),
+      d_squares(d_fft.size()), d_inverse_energy(hop()), d_peaks(hop())
+{
+    const int unknowns = layout.n_tx * window;
+    // With barely enough training the quantile nears 1, which even a clean frame can miss.
+    d_threshold = static_cast<float>(
+        std::min(0.6, boost::math::ibetac_inv(unknowns, reach() - unknowns, false_alarm)));
+
+    for (int t = 0; t < layout.n_tx; ++t) {
+        double energy = 0;
+        for (int k = 0; k < d_length; ++k) {
+            d_product[k] = sample_t(layout.anchor(t, k));
+            energy += std::norm(layout.anchor(t, k));
+        }
+        auto& spectrum = d_templates.emplace_back(d_fft.size());
+        d_fft.forward(d_product.data(), spectrum.data());
+        for (sample_t& value : spectrum) {
+            value = std::conj(value) / static_cast<float>(std::sqrt(energy) * d_fft.size());
+        }
+    }
+}
+
+int training_correlator::bin_of(double frequency) const
+{
+    return static_cast<int>(std::lround(frequency / two_pi * d_fft.size()));
+}
+
+const std::vector<training_correlator::peak>& training_correlator::search(const sample_queue& queue,
+                                                                          std::int64_t first,
+                                                                          int count,
+                                                                          double likely_frequency)
+{
+    std::fill_n(d_peaks.begin(), count, peak{});
+    const int likely_shift = bin_of(likely_frequency);
+    for (int antenna = 0; antenna < queue.n_rx(); ++antenna) {
+        if (!load(queue, antenna * d_sps, d_sps, first, count)) {
+            continue;
+        }
+        correlate(likely_shift, count);
+        keep_best(likely_shift, 1, count);
+        for (int step = -d_steps_each_way; step <= d_steps_each_way; ++step) {
+            if (step * d_bin_step != likely_shift) {
+                correlate(step * d_bin_step, count);
+                keep_best(step * d_bin_step, unlikely_weight, count);
+            }
+        }
+    }
+    return d_peaks;
+}
+
+const std::vector<training_correlator::peak>& training_correlator::watch(const sample_queue& queue,
+                                                                         std::int64_t first,
+                                                                         int count,
+                                                                         double frequency, int lane)
+{
+    std::fill_n(d_peaks.begin(), count, peak{});
+    if (load(queue, lane, 1, first, count)) {
+        correlate(bin_of(frequency), count);
+        keep_best(bin_of(frequency), 1, count);
+    }
+    return d_peaks;
+}
+
+//! Takes lanes of one antenna. Returns false if they are silent.
+bool training_correlator::load(const sample_queue& queue, int first_lane, int lanes,
+                               std::int64_t first, int count)
+{
+    d_loaded = lanes;
+    const int used = count + reach();
+    const std::int64_t stream_end = ceil_div(queue.end(), d_sps);
+    // The zeros around the stream hold no DC, so the mean leaves them alone.
+    const auto begin = static_cast<int>(std::clamp<std::int64_t>(-first, 0, used));
+    const auto end = static_cast<int>(std::clamp<std::int64_t>(stream_end - first, begin, used));
+    for (int phase = 0; phase < lanes; ++phase) {
+        auto& series = d_series[phase];
+        queue.read(first_lane / d_sps, first * d_sps + first_lane % d_sps + phase, used, d_sps,
+                   series.data());
+        std::fill(series.begin() + used, series.end(), 0.0F);
+    }
+    if (begin == end) {
+        return false;
+    }
+    const auto [sum, total] = sums_without_spikes(d_series.data(), lanes, begin, end);
+    if (total < 1e-32) {
+        return false;
+    }
+
+    const sample_t mean(sum / static_cast<double>((end - begin) * lanes));
+    const auto scale = static_cast<float>(1 / std::sqrt(total));
+    std::fill(d_power.begin(), d_power.end(), 0.0F);
+    for (int phase = 0; phase < lanes; ++phase) {
+        auto& series = d_series[phase];
+        series_view signal(&series[begin], end - begin);
+        signal = (signal - mean) * scale;
+        add_power(series, used);
+        d_fft.forward(series.data(), d_spectra[phase].data());
+    }
+
+    // The floor keeps the transform's rounding noise from scoring in digital silence.
+    double energy = std::accumulate(d_power.begin(), d_power.begin() + reach(), 1e-10);
+    for (int i = 0; i < count; ++i) {
+        d_inverse_energy[i] = 1 / static_cast<float>(energy);
+        energy += static_cast<double>(d_power[i + reach()]) - d_power[i];
+    }
+    return true;
+}
+
+void training_correlator::correlate(int bin_shift, int count)
+{
+    const int size = d_fft.size();
+    const int shift = floor_mod(bin_shift, size);
+    std::fill_n(d_power.begin(), count + d_window, 0.0F);
+    for (int phase = 0; phase < d_loaded; ++phase) {
+        const auto& spectrum = d_spectra[phase];
+        for (const auto& pattern : d_templates) {
+            volk_32fc_x2_multiply_32fc(d_product.data(), spectrum.data() + shift, pattern.data(),
+                                       size - shift);
+            volk_32fc_x2_multiply_32fc(d_product.data() + size - shift, spectrum.data(),
+                                       pattern.data() + size - shift, shift);
+            d_fft.inverse(d_product.data(), d_correlation.data());
+            add_power(d_correlation, count + d_window);
+        }
+    }
+}
+
+void training_correlator::add_power(const volk::vector<sample_t>& values, int count)
+{
+    volk_32fc_magnitude_squared_32f(d_squares.data(), values.data(), count);
+    volk_32f_x2_add_32f(d_power.data(), d_power.data(), d_squares.data(), count);
+}
+
+void training_correlator::keep_best(int bin_shift, float weight, int count)
+{
+    const auto frequency = static_cast<float>(two_pi * bin_shift / d_fft.size());
+    double sum = std::accumulate(d_power.begin(), d_power.begin() + d_window, 0.0);
+    for (int i = 0; i < count; ++i) {
+        const float score = static_cast<float>(sum) * d_inverse_energy[i];
+        if (score > d_threshold && weight * score > d_peaks[i].score) {
+            d_peaks[i] = {weight * score, frequency};
+        }
+        sum += static_cast<double>(d_power[i + d_window]) - d_power[i];
+    }
+}
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "acquire/channel_estimate.h"
+#include "frame/frame_layout.h"
+#include "support/sample_queue.h"
+
+#include <optional>
+
+namespace gr::sparse_eq
+{
+
+struct fit_result {
+    channel_estimate estimate;
+    double frequency_variance = 0;
+    //! Share of the power that the training accounts for, on the best antenna.
+    double explained = 0;
+    //! The probability that a signal unrelated to the training would fit as well.
+    double chance = 1;
+    //! Energy of the clear echoes at lags from -window to 2 * window, in units of the noise.
+    std::vector<double> echoes;
+};
+
+//! Least-squares estimates of channel, carrier offset, DC and noise from a frame's anchor.
+class training_fit
+{
+public:
+    //! \throws std::invalid_argument if the training cannot identify the channel
+    training_fit(const frame_layout& layout, int n_rx, int sps);
+    ~training_fit();
+
+    //! Length of the estimated channel in symbols: the delay spread and room for the pulse's tails.
+    int window() const { return d_window; }
+
+    //! For training whose channel window opens at this symbol. Only with `refine` is the
+    //! frequency improved, the chance judged and the outside of the window looked at.
+    fit_result fit(const sample_queue& queue, std::int64_t position, double frequency,
+                   bool refine) const;
+
+private:
+    struct regression;
+    class attempt;
+
+    int d_window;
+    std::unique_ptr<const regression> d_regression;
+};
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "track/noise_colour.h"
+
+#include "solve/row_kernels.h"
+#include "support/numeric.h"
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+constexpr int reach_symbols = 4;
+constexpr double memory_symbols = 2000;
+//! Part of a residual is the estimate's own error, which reaches where the noise does not.
+constexpr double least_white_share = 0.1;
+
+//! Bohman's window. Its spectrum is never negative, so a correlation stays one under it.
+double taper(int lag, int lags)
+{
+    const double share = static_cast<double>(lag) / lags;
+    return (1 - share) * std::cos(M_PI * share) + std::sin(M_PI * share) / M_PI;
+}
+
+} // namespace
+
+double total_noise(const channel_model& model, int antenna)
+{
+    return model.noise_variance[antenna] +
+           (model.noise_correlation.empty() ? 0
+                                            : model.noise_correlation(antenna, antenna, 0).real());
+}
+
+void set_total_noise(channel_model& model, const std::vector<double>& total)
+{
+    const auto n_rx = static_cast<int>(total.size());
+    std::vector<double> scale(n_rx);
+    for (int r = 0; r < n_rx; ++r) {
+        scale[r] = total_noise(model, r) > 0 ? total[r] / total_noise(model, r) : 0;
+    }
+    for (int r = 0; r < n_rx; ++r) {
+        model.noise_variance[r] *= scale[r];
+        for (int s = 0; s < n_rx; ++s) {
+            for (int lag = 0; lag < model.noise_correlation.extent(2); ++lag) {
+                model.noise_correlation(r, s, lag) *= std::sqrt(scale[r] * scale[s]);
+            }
+        }
+    }
+}
+
+noise_colour::noise_colour(int n_rx, int sps)
+    : d_sps(sps), d_sums({n_rx, n_rx, reach_symbols * sps})
+{
+}
+
+noise_colour::noise_colour(const channel_model& model, int sps, double symbols)
+    : noise_colour(model.channel.extent(0), sps)
+{
+    d_symbols = symbols;
+    for (int r = 0; r < d_sums.extent(0); ++r) {
+        for (int s = 0; s < d_sums.extent(0); ++s) {
+            for (int lag = 0; lag < model.noise_correlation.extent(2); ++lag) {
+                d_sums(r, s, lag) = symbols * sps * model.noise_correlation(r, s, lag);
+            }
+        }
+        d_sums(r, r, 0) += symbols * sps * model.noise_variance[r];
+    }
+}
+
+void noise_colour::add(const complex_array<2>& residual)
+{
+    const int count = residual.extent(1);
+    const double keep = std::exp(-count / memory_symbols);
+    d_symbols = keep * d_symbols + count;
+    for (int r = 0; r < d_sums.extent(0); ++r) {
+        for (int s = 0; s < d_sums.extent(0); ++s) {
+            for (int lag = 0; lag < d_sums.extent(2); ++lag) {
+                complex_t sum = 0;
+                for (int phase = 0; phase < d_sps; ++phase) {
+                    const int ahead = (phase + lag) / d_sps;
+                    const int later = r * d_sps + (phase + lag) % d_sps;
+                    if (ahead < count) {
+                        sum += rows::dot(&residual(s * d_sps + phase, 0), &residual(later, ahead),
+                                         count - ahead);
+                    }
+                }
+                d_sums(r, s, lag) = keep * d_sums(r, s, lag) + sum;
+            }
+        }
+    }
+}
+
+void noise_colour::describe(const std::vector<double>& total, channel_model& model) const
+{
+    const int n_rx = d_sums.extent(0);
+    const int lags = d_sums.extent(2);
+    std::vector<double> scale(n_rx);
+    for (int r = 0; r < n_rx; ++r) {
+        scale[r] = d_sums(r, r, 0).real() > 0 ? 1 / std::sqrt(d_sums(r, r, 0).real()) : 0;
+    }
+    const auto each_entry = [&](auto visit) {
+        for (int r = 0; r < n_rx; ++r) {
+            for (int s = 0; s < n_rx; ++s) {
+                for (int lag = 0; lag < lags; ++lag) {
+                    visit(r, s, lag, d_sums(r, s, lag) * scale[r] * scale[s] * taper(lag, lags));
+                }
+            }
+        }
+    };
+
+    double colour = 0;
+    double by_chance = 0;
+    each_entry([&](int r, int s, int lag, complex_t coefficient) {
+        if (lag > 0 || r > s) {
+            colour += std::norm(coefficient);
+            by_chance += std::pow(taper(lag, lags), 2) / (d_symbols * d_sps);
+        }
+    });
+    const double chance_spread = 8 / (d_symbols * d_sps);
+    model.noise_variance = total;
+    model.noise_correlation = {};
+    if (colour < 2 * by_chance + chance_spread) {
+        return;
+    }
+    const double share = (1 - least_white_share) * (1 - by_chance / colour);
+    model.noise_correlation = complex_array<3>(d_sums.shape());
+    each_entry([&](int r, int s, int lag, complex_t coefficient) {
+        model.noise_correlation(r, s, lag) = share * std::sqrt(total[r] * total[s]) * coefficient;
+    });
+    for (int r = 0; r < n_rx; ++r) {
+        model.noise_variance[r] -= model.noise_correlation(r, r, 0).real();
+    }
+}
+
+} // namespace gr::sparse_eq

@@ -20,7 +20,11 @@ if(NOT PYTHON_EXECUTABLE)
 endif()
 
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+# Eigen 5 answers no request for 3.4, so the version is compared here.
+find_package(Eigen3 REQUIRED NO_MODULE)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+    message(FATAL_ERROR "Eigen ${Eigen3_VERSION} was found, but 3.4 or later is needed")
+endif()
 find_package(Boost 1.69 REQUIRED)
 find_package(fmt REQUIRED)
 find_package(Threads REQUIRED)

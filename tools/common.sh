@@ -3,7 +3,7 @@
 # Shared by quickstart and the tools, which set source_dir first.
 
 build_packages=(g++ make cmake pkg-config gnuradio gnuradio-dev libboost-dev libeigen3-dev
-    libfftw3-dev libhwy-dev libvolk2-dev pybind11-dev python3-dev python3-matplotlib python3-numpy
+    libfftw3-dev libhwy-dev pybind11-dev python3-dev python3-matplotlib python3-numpy
     python3-scipy python3-soundfile python3-tqdm python3-yaml
     gir1.2-gtk-3.0) # Debian's GNU Radio Companion needs this, and does not depend on it
 test_packages=(libcppunit-dev libsoapysdr-dev python3-distributed uhd-soapysdr)
@@ -27,9 +27,25 @@ need_packages() {
         fi
     fi
     echo "Installing ${missing[*]}"
-    "${as_root[@]}" apt-get update -qq
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "${missing[@]}"
+    patient_apt update
+    patient_apt install -y --no-install-recommends "${missing[@]}"
+}
+
+# A system that has just started is often updating itself. apt-get's own timeout covers dpkg's lock,
+# but not the locks on its lists and downloads.
+patient_apt() {
+    local errors deadline=$((SECONDS + 600)) told=
+    until { errors=$("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive LC_ALL=C \
+        apt-get -qq "$@" 2>&1 >&3); } 3>&1; do
+        if [[ $errors != *"Could not get lock"* ]] || ((SECONDS > deadline)); then
+            echo "$errors" >&2
+            return 1
+        fi
+        [[ $told ]] || echo "Waiting for another package manager to finish" >&2
+        told=yes
+        sleep 2
+    done
+    [[ -z $errors ]] || echo "$errors" >&2
 }
 
 # build FOLDER [CMAKE OPTIONS]. A compiler can take 1.5 GB, so memory limits the jobs too.

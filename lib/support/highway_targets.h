@@ -13,3 +13,8 @@
 #ifdef __aarch64__
 #define TOOLCHAIN_MISS_SYS_AUXV_H
 #endif
+
+// NEON on 32-bit ARM has no vectors of doubles, and Debian does not assume that it is there at all.
+#ifdef __arm__
+#define HWY_COMPILE_ONLY_EMU128
+#endif

@@ -12,6 +12,8 @@ namespace
 {
 
 constexpr int most_known_symbols = 1 << 20;
+constexpr int most_segments = 1 << 20;
+constexpr std::size_t most_constellations = 256;
 
 void check_runs(const frame_format& format)
 {
@@ -94,6 +96,64 @@ known_symbols merge_runs(const frame_format& format, int n_tx, double level)
     return known;
 }
 
+//! The index of these points among the layout's constellations, where they are added if new.
+int constellation_index(frame_layout& layout, const std::vector<sample_t>& points)
+{
+    auto& all = layout.constellations;
+    const auto found = std::find(all.begin(), all.end(), points);
+    if (found != all.end()) {
+        return static_cast<int>(found - all.begin());
+    }
+    require(all.size() < most_constellations, "a frame has more than {} different constellations",
+            most_constellations);
+    all.push_back(points);
+    return static_cast<int>(all.size()) - 1;
+}
+
+std::vector<sample_t> scaled_points(const segment& part, const frame_format& format,
+                                    const frame_layout& layout)
+{
+    std::vector<sample_t> points = unit_constellation(part.constellation);
+    if (lies_on(part.constellation, format.constellation, layout.payload_level)) {
+        std::transform(part.constellation.begin(), part.constellation.end(), points.begin(),
+                       [&](complex_t point) { return sample_t(point / layout.payload_level); });
+    }
+    return points;
+}
+
+void place_segments(const frame_format& format, frame_layout& layout)
+{
+    const int frame_end = format.frame_length > 0 ? format.frame_length : limits::frame_length;
+    require(format.segments.empty() || !format.constellation.empty(),
+            "a frame with segments needs the payload's constellation too");
+    layout.constellations = {layout.constellation};
+    for (const segment& part : format.segments) {
+        require(part.offset >= 0, "a segment's offset is {}, but cannot be negative", part.offset);
+        require_range("a segment's length", part.length, 1, limits::frame_length);
+        require_range("a segment's count", part.count, 1, most_segments);
+        require(part.count == 1 || part.period >= part.length,
+                "the segment at offset {} has period {}, which is less than its {} symbols",
+                part.offset, part.period, part.length);
+        const std::int64_t end =
+            std::int64_t{part.count - 1} * part.period + part.offset + part.length;
+        require(end <= frame_end,
+                "the segment at offset {} ends at symbol {}, past the frame_length of {}",
+                part.offset, end, frame_end);
+        require(layout.segments.size() + part.count <= most_segments,
+                "a frame has more than {} segments", most_segments);
+        const int index = constellation_index(layout, scaled_points(part, format, layout));
+        for (int copy = 0; copy < part.count; ++copy) {
+            const int begin = part.offset + copy * part.period;
+            layout.segments.push_back({begin, begin + part.length, index});
+        }
+    }
+    auto& all = layout.segments;
+    std::sort(all.begin(), all.end(), [](auto a, auto b) { return a.begin < b.begin; });
+    for (std::size_t i = 1; i < all.size(); ++i) {
+        require(all[i - 1].end <= all[i].begin, "segments overlap at symbol {}", all[i].begin);
+    }
+}
+
 void choose_anchor(frame_layout& layout)
 {
     const std::vector<stretch> all = stretches_of(*layout.known);
@@ -146,6 +206,7 @@ frame_layout::frame_layout(const frame_format& format)
     }
     known =
         std::make_shared<known_symbols>(merge_runs(format, n_tx, training_level(format, *this)));
+    place_segments(format, *this);
     choose_anchor(*this);
 }
 

@@ -20,6 +20,13 @@ std::vector<stretch> stretches_of(const known_symbols& known);
 //! [n_tx, length]
 complex_array<2> symbols_of(const known_symbols& known, int first, int length);
 
+//! Symbols [begin, end) of a frame, whose unknown ones come from constellations[constellation].
+struct payload_segment {
+    int begin;
+    int end;
+    int constellation;
+};
+
 //! A frame format, checked, with its runs merged and everything scaled to unit payload power.
 struct frame_layout {
     //! Exported so that the bindings can check a format as it is made.
@@ -32,6 +39,10 @@ struct frame_layout {
     std::vector<sample_t> constellation;
     //! Root mean square of the constellation as it was given.
     double payload_level = 1;
+    //! The payload's comes first, even if it is empty. No two are the same.
+    std::vector<std::vector<sample_t>> constellations;
+    //! Sorted, and none overlap. Elsewhere the constellation is the first.
+    std::vector<payload_segment> segments;
 
     //! The longest unbroken stretch of training, by which frames are found: [n_tx, length].
     complex_array<2> anchor;

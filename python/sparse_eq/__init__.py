@@ -6,6 +6,7 @@ from ._native import (Design, FrameFormat, TrainingRun, WienerDesign, __version_
                       designer, feedback_coherence, feedforward_coherence, framer,
                       linear_equalizer, link_meter, make_training, matching_pursuit, mimo_channel,
                       receiver, sparse_wiener, worst_case_channel)
+from ._native import Segment
 from .formats.arrays import load_channel, load_training
 from .formats.design_file import load_design, save_design
 from .formats.waveform_file import load_waveform
@@ -20,4 +21,5 @@ __all__ = [
     "load_channel", "load_design", "load_training", "load_waveform", "make_training",
     "matching_pursuit", "mimo_channel", "receiver", "save_design", "sparse_wiener",
     "worst_case_channel",
+    "Segment",
 ]

@@ -23,15 +23,21 @@ std::vector<training_run> to_runs(const py::object& training)
     return {{to_rows("training", training, true)}};
 }
 
+std::vector<complex_t> to_points(const py::object& constellation)
+{
+    return to_complexes("constellation", py::hasattr(constellation, "points")
+                                             ? constellation.attr("points")()
+                                             : constellation);
+}
+
 frame_format make_frame(const py::object& training, int frame_length, int max_delay_spread,
-                        const py::object& constellation)
+                        const py::object& constellation, const std::vector<segment>& segments)
 {
     frame_format frame{to_runs(training), frame_length, max_delay_spread};
     if (!constellation.is_none()) {
-        frame.constellation = to_complexes("constellation", py::hasattr(constellation, "points")
-                                                                ? constellation.attr("points")()
-                                                                : constellation);
+        frame.constellation = to_points(constellation);
     }
+    frame.segments = segments;
     static_cast<void>(frame_layout(frame));
     return frame;
 }
@@ -53,12 +59,30 @@ void bind_frames(py::module& module)
         .def_readonly("period", &training_run::period)
         .def_readonly("count", &training_run::count);
 
+    py::class_<segment>(module, "Segment", R"(Unknown symbols with a constellation of their own.
+
+They fill length symbols at offset in the frame, and again every period symbols, count times in all.
+constellation is a GNU Radio object or a list of points. Points that are among the payload's keep
+their level beside it, and any others are taken to have the payload's mean power.)")
+        .def(py::init([](const py::object& points, int offset, int length, int period, int count) {
+                 return segment{to_points(points), offset, length, period, count};
+             }),
+             "constellation"_a, "offset"_a, "length"_a, "period"_a = 0, "count"_a = 1)
+        .def_property_readonly("constellation",
+                               [](const segment& part) { return to_numpy(part.constellation); })
+        .def_readonly("offset", &segment::offset)
+        .def_readonly("length", &segment::length)
+        .def_readonly("period", &segment::period)
+        .def_readonly("count", &segment::count);
+
     py::class_<frame_format>(module, "FrameFormat", R"(What transmitter and receiver agree on.
 
 training is a preamble, [n_tx, length] or 1-D, or a list of TrainingRun. frame_length and
-max_delay_spread count symbols. constellation is a GNU Radio object or a list of points.)")
+max_delay_spread count symbols. constellation is a GNU Radio object or a list of points.
+segments is a list of Segment, for the places where the payload has other points.)")
         .def(py::init(&make_frame), "training"_a, "frame_length"_a, "max_delay_spread"_a,
-             "constellation"_a = py::none())
+             "constellation"_a = py::none(), "segments"_a = std::vector<segment>{})
+        .def_readonly("segments", &frame_format::segments)
         .def_readonly("training", &frame_format::training)
         .def_readonly("frame_length", &frame_format::frame_length)
         .def_readonly("max_delay_spread", &frame_format::max_delay_spread)

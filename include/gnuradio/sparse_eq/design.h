@@ -15,6 +15,8 @@ namespace gr::sparse_eq
  * \brief What is known of a link whose symbols x have unit mean power.
  *
  *     y[r][n] = sum over t, k of channel(r, t, n - k * sps) * x[t][k] + noise
+ *
+ * A link with any of the last three members is improper, and gets a widely linear equalizer.
  */
 struct channel_model {
     //! [n_rx, n_tx, length], one tap a sample.
@@ -27,6 +29,14 @@ struct channel_model {
     //! Error variance of an estimated channel, summed over the taps of an antenna: empty, one
     //! value, or one for each antenna. The design allows for it and counts it in its MSE.
     std::vector<double> estimate_error = {};
+    //! Of the channel's shape, or empty. It adds the same sum over conj(x), as from IQ imbalance
+    //! or offset QPSK. The symbols' squares must average to 0, as those of QAM and PSK do.
+    complex_array<3> conjugate_channel = {};
+    //! Like noise_correlation but with no conjugate, or empty: the mean of
+    //! noise[r][n + lag] * noise[s][n].
+    complex_array<3> noise_pseudo_correlation = {};
+    //! Whether x is real, as in BPSK and PAM.
+    bool real_symbols = false;
 };
 
 struct design_options {
@@ -63,6 +73,9 @@ struct design_options {
  *     z[t][k] = sum over r, m of feedforward(t, r, m) * y[r][k * sps - m]
  *             - sum over u, l of feedback(t, u, l) * decision[u][k - delay - 1 - l]
  *
+ * A widely linear equalizer adds the same two sums over conj(y) and conj(decision), with the
+ * conjugate taps. For real symbols it takes the real part of z instead.
+ *
  * The vectors hold one value for each stream.
  */
 struct equalizer_design {
@@ -75,6 +88,9 @@ struct equalizer_design {
     std::vector<int> active_taps; //!< both filters together
     std::vector<bool> target_met; //!< whether loss_db is within max_loss_db
     std::vector<complex_t> gain;  //!< of the wanted symbol in z; the blocks divide by it
+    complex_array<3> conjugate_feedforward = {}; //!< of the shape of feedforward, or empty
+    complex_array<3> conjugate_feedback = {};    //!< of the shape of feedback, or empty
+    bool real_symbols = false;
 };
 
 //! Designs the equalizer with the fewest taps that the method finds within the loss limit.

@@ -6,7 +6,7 @@ list(FILTER sources EXCLUDE REGEX "/tests/[^/]*$")
 add_library(sparse_eq_objects OBJECT ${sources})
 target_include_directories(sparse_eq_objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_link_libraries(sparse_eq_objects PUBLIC
-    gnuradio::gnuradio-runtime gnuradio::gnuradio-digital gnuradio::gnuradio-fft
+    gnuradio::gnuradio-runtime gnuradio::gnuradio-digital gnuradio::gnuradio-fec gnuradio::gnuradio-fft
     Eigen3::Eigen Boost::headers fmt::fmt PkgConfig::FFTW PkgConfig::HIGHWAY Threads::Threads)
 target_compile_definitions(sparse_eq_objects PUBLIC gnuradio_sparse_eq_EXPORTS)
 # Fused multiply-adds are written out where they are meant, so that results do not depend on where a

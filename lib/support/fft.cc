@@ -5,7 +5,9 @@
 #include <gnuradio/fft/fft.h>
 #include <volk/volk_alloc.hh>
 
+#include <cstdlib>
 #include <map>
+#include <memory>
 #include <mutex>
 #include <type_traits>
 
@@ -25,8 +27,47 @@ fftwf_complex* raw(const std::complex<float>* values)
     return reinterpret_cast<fftwf_complex*>(const_cast<std::complex<float>*>(values));
 }
 
+/*!
+ * Sets aside what other blocks have told FFTW's planner, until the end of the scope. Even an
+ * estimated plan follows their measurements and thread count, and another plan rounds differently.
+ */
+template <auto Export, auto Forget, auto Import, auto Threads, auto SetThreads>
+class fresh_planner
+{
+public:
+    fresh_planner()
+    {
+        Forget();
+        if (d_threads > 1) {
+            SetThreads(1);
+        }
+    }
+
+    ~fresh_planner()
+    {
+        Forget();
+        if (d_wisdom) {
+            Import(d_wisdom.get());
+        }
+        if (d_threads > 1) {
+            SetThreads(d_threads);
+        }
+    }
+
+    fresh_planner(const fresh_planner&) = delete;
+    fresh_planner& operator=(const fresh_planner&) = delete;
+
+private:
+    std::unique_ptr<char, void (*)(void*)> d_wisdom{Export(), std::free};
+    int d_threads = Threads();
+};
+
 fftw_plan make_plan(int size, fftw_complex* input, fftw_complex* output, int sign)
 {
+    const fresh_planner<fftw_export_wisdom_to_string, fftw_forget_wisdom,
+                        fftw_import_wisdom_from_string, fftw_planner_nthreads,
+                        fftw_plan_with_nthreads>
+        fresh;
     return fftw_plan_dft_1d(size, input, output, sign, FFTW_ESTIMATE);
 }
 
@@ -34,6 +75,10 @@ fftwf_plan make_plan(int size, fftwf_complex* input, fftwf_complex* output, int 
 {
     // GNU Radio's own blocks share the single-precision planner.
     const std::lock_guard lock(gr::fft::planner::mutex());
+    const fresh_planner<fftwf_export_wisdom_to_string, fftwf_forget_wisdom,
+                        fftwf_import_wisdom_from_string, fftwf_planner_nthreads,
+                        fftwf_plan_with_nthreads>
+        fresh;
     return fftwf_plan_dft_1d(size, input, output, sign, FFTW_ESTIMATE);
 }
 

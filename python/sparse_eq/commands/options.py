@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import math
 import os
 import sys
 from contextlib import contextmanager
@@ -98,26 +97,26 @@ def add_radio(parser: argparse.ArgumentParser) -> None:
     driver.add_argument("--soapy", metavar="ARGS", help="SoapySDR device, such as driver=hackrf")
     parser.add_argument("-f", "--frequency", type=frequency, metavar="HZ", help="centre frequency")
     parser.add_argument("--sample-rate", type=rate, metavar="HZ",
-                        help="default: a multiple of the symbol rate, at least 4 and 250 kHz")
+                        help="default: 4 samples a symbol; on a radio, the lowest rate that it "
+                             "lists from there and from 250 kHz up")
     parser.add_argument("--gain", type=real, metavar="DB", help="default: the radio's own")
     parser.add_argument("--antenna", metavar="NAME", help="antenna port, such as TX/RX")
+    parser.add_argument("--lo-offset", type=frequency, default=0.0, metavar="HZ",
+                        help="tune the oscillator so far from the signal, to keep its leakage out")
+    parser.add_argument("--subdevice", metavar="SPEC", help="front ends to use, such as A:B")
+    parser.add_argument("--clock-source", metavar="NAME",
+                        help="frequency reference, such as external or gpsdo")
     parser.add_argument("--duration", type=rate, metavar="SECONDS", help="default: until Ctrl-C")
 
 
-def usual_sample_rate(waveform: Waveform, least: float) -> float:
-    if waveform.rolloff is None:
-        return waveform.symbol_rate
-    return waveform.symbol_rate * max(4, math.ceil(least / waveform.symbol_rate))
-
-
-def radio_settings(arguments: argparse.Namespace, waveform: Waveform,
-                   channels: int) -> RadioSettings:
+def radio_settings(arguments: argparse.Namespace, channels: int) -> RadioSettings:
     if arguments.frequency is None or arguments.frequency < 0:
         raise InputError("a radio is used only with its frequency given: add --frequency")
     driver = "uhd" if arguments.soapy is None else "soapy"
-    rate = arguments.sample_rate or usual_sample_rate(waveform, 250e3)
     return RadioSettings(driver, arguments.soapy or arguments.uhd or "", channels,
-                         arguments.frequency, rate, arguments.gain, arguments.antenna)
+                         arguments.frequency, arguments.sample_rate, arguments.gain,
+                         arguments.antenna, arguments.lo_offset, arguments.subdevice,
+                         arguments.clock_source)
 
 
 @contextmanager

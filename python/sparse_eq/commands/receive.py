@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import sys
 import time
 from contextlib import ExitStack
@@ -21,7 +22,8 @@ from ..formats.output import check_outputs
 from ..formats.waveform_file import read_waveform
 from ..flowgraphs.frames import Frame, FrameSink
 from ..waveforms.pattern import Pattern
-from ..flowgraphs.radios import open_radio
+from ..flowgraphs.pace import PATIENCE, Pace
+from ..flowgraphs.radios import RECEIVE_BUFFER, Radio, open_radio
 from ..recordings.results import FrameWriter, frame_writer, result_files
 from ..flowgraphs.resampling import matched_filter
 from ..waveforms.waveform import Waveform
@@ -29,7 +31,7 @@ from . import options
 from .equalize import NOTHING_FOUND
 from .tally import Tally
 
-PATIENCE = 5.0  # seconds without a sample
+MOST_LAG = 1.0  # seconds behind the clock: more than a driver's queue holds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,9 +54,10 @@ class _OverflowCounter(gr.sync_block):
 
     def __init__(self, rate: float) -> None:
         super().__init__("overflow_counter", [np.complex64], None)
-        self.set_output_multiple(1024)
+        # Few calls, since each one holds Python's lock.
+        self.set_output_multiple(int(min(max(RECEIVE_BUFFER * rate / 16, 1024), 1 << 18)))
         self.rate = rate
-        self.samples = 0
+        self.lost = 0
         self.last: tuple[float, ...] | None = None
         self.count: int | None = None
         """None for a radio that sends no time stamps."""
@@ -63,10 +66,10 @@ class _OverflowCounter(gr.sync_block):
         for tag in self.get_tags_in_window(0, 0, len(inputs[0]), pmt.intern("rx_time")):
             stamp = (tag.offset, *pmt.to_python(tag.value))
             samples, seconds, fraction = (new - old for new, old in zip(stamp, self.last or stamp))
-            lost = (seconds + fraction) * self.rate - samples
-            self.count = (self.count or 0) + int(abs(lost) > 0.5)
+            lost = round((seconds + fraction) * self.rate - samples)
+            self.count = (self.count or 0) + (lost > 1)
+            self.lost += lost if lost > 1 else 0
             self.last = stamp
-        self.samples += len(inputs[0])
         return len(inputs[0])
 
 
@@ -79,7 +82,8 @@ class _Link:
         self.pattern = None if arguments.any_payload else Pattern(waveform.frame)
         self.most_frames = arguments.frames or float("inf")
         self.write, self.overflows, self.sample_rate = write, overflows, sample_rate
-        self.stalled = False
+        self.pace = Pace(overflows.rate)
+        self.fell_behind = False
         self.latest: Frame | None = None
         self.bit_errors = self.partial = self.losses = 0
 
@@ -97,10 +101,24 @@ class _Link:
         if self.write:
             self.write(frame)
 
+    def check_pace(self, samples: int) -> str | None:
+        """Says how the receiver has fallen behind the radio, the first time that it has."""
+        self.pace.update(samples, time.monotonic())
+        if self.fell_behind:
+            return None
+        # Without time stamps, only the clock shows that samples are missing.
+        missing = self.overflows.lost / self.overflows.rate or (
+            self.pace.lag if self.pace.lag > MOST_LAG else 0)
+        self.fell_behind = missing > 0
+        return (f"falling behind the radio: {missing:.2g} s of signal missed so far. Lower the "
+                "symbol rate or --sample-rate, or close other programs") if missing else None
+
     def summary(self) -> dict[str, Any]:
         bits = self.pattern.bits * self.tally.frames if self.pattern else 0
         return {**self.tally.summary(), "partial_frames": self.partial, "lock_losses": self.losses,
-                "overflows": self.overflows.count, "bits": bits, "bit_errors": self.bit_errors,
+                "overflows": self.overflows.count, "fell_behind": self.fell_behind,
+                "lost_samples": None if self.overflows.count is None else self.overflows.lost,
+                "bits": bits, "bit_errors": self.bit_errors,
                 "bit_error_rate": self.bit_errors / bits if bits else None}
 
     def status(self) -> str:
@@ -113,24 +131,23 @@ class _Link:
         if totals["bits"]:
             parts.append(f"BER {totals['bit_error_rate']:.2g}")
         overflows = "?" if totals["overflows"] is None else totals["overflows"]
-        return "  ".join([*parts, f"overflows {overflows}"])
+        return "  ".join([*parts, f"overflows {overflows}", *["FELL BEHIND"] * self.fell_behind])
 
 
-def _watch(flowgraph: Any, link: _Link, duration: float | None) -> None:
+def _watch(flowgraph: Any, radio: Radio, link: _Link, duration: float | None) -> None:
     end = time.monotonic() + (duration or float("inf"))
     terminal = sys.stderr.isatty()
 
-    heard, heard_at = 0, time.monotonic()
-
     def tick() -> bool:
-        nonlocal heard, heard_at
-        if link.overflows.samples > heard:
-            heard, heard_at = link.overflows.samples, time.monotonic()
-        link.stalled = time.monotonic() > heard_at + PATIENCE
+        if warning := link.check_pace(radio.samples()):
+            print("\r\x1b[K" * terminal, end="", file=sys.stderr, flush=True)
+            logging.getLogger("sparse_eq").warning(warning)
         print(f"\r{link.status()}\x1b[K" if terminal else link.status(),
               end="" if terminal else "\n", file=sys.stderr, flush=True)
-        return time.monotonic() < end and link.tally.frames < link.most_frames and not link.stalled
+        return (time.monotonic() < end and link.tally.frames < link.most_frames
+                and not link.pace.stalled)
 
+    print(f"receiving at {radio}; Ctrl-C stops", file=sys.stderr)
     try:
         running.run(flowgraph, tick, min(0.25 if terminal else 1.0, duration or 1.0))
     except KeyboardInterrupt:
@@ -145,7 +162,8 @@ def _receive(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
         raise InputError(f"--channels is {channels}, but can be at most 8")
     check_outputs(result_files(arguments.output) if arguments.output else [], inputs)
     settings = options.receiver_options(arguments, waveform)
-    radio, rate = open_radio(options.radio_settings(arguments, waveform, channels), transmit=False)
+    radio = open_radio(options.radio_settings(arguments, channels), waveform, transmit=False)
+    rate = radio.sample_rate
     plan = matched_filter(waveform, rate)
     block_rate = rate * plan.up / plan.down
     block = receiver(waveform.frame, channels, plan.sps, sample_rate=block_rate, live=True,
@@ -157,15 +175,15 @@ def _receive(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
     sink = FrameSink(waveform.frame, link.add)
 
     flowgraph = gr.top_block("receive")
-    flowgraph.connect((radio, 0), link.overflows)
+    flowgraph.connect((radio.block, 0), link.overflows)
     for channel in range(channels):
-        flowgraph.connect((radio, channel), plan.block(), (block, channel))
+        flowgraph.connect((radio.block, channel), plan.block(), (block, channel))
     for stream in range(waveform.frame.n_tx):
         flowgraph.connect((block, stream), (sink, stream))
-    _watch(flowgraph, link, arguments.duration)
+    _watch(flowgraph, radio, link, arguments.duration)
     if sink.error:
         raise sink.error
-    return {**link.summary(), "radio_stalled": link.stalled}
+    return {**link.summary(), **radio.summary(), "radio_stalled": link.pace.stalled}
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -177,7 +195,7 @@ def run(arguments: argparse.Namespace) -> int:
         options.print_table([[name.replace("_", " "),
                               options.listed(np.ravel(value), ".10g")]
                              for name, value in result.items()
-                             if value is not None and name != "radio_stalled"])
+                             if value is not None and not isinstance(value, bool)])
     if result["radio_stalled"]:
         raise OSError(
             f"the radio sent no samples for {PATIENCE:g} s: check its cable and --sample-rate")

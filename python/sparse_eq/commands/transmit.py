@@ -6,7 +6,8 @@ import argparse
 import logging
 import math
 import sys
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,13 +21,16 @@ from ..errors import InputError
 from ..formats.output import check_outputs, whole_file
 from ..formats.waveform_file import read_waveform
 from ..waveforms.pattern import Pattern
-from ..flowgraphs.radios import open_radio
+from ..flowgraphs.pace import PATIENCE, Pace
+from ..flowgraphs.radios import Radio, open_radio, usual_sample_rate
 from ..recordings.raw import EXTENSIONS
-from ..flowgraphs.resampling import OVERREACH, Resampling, pulse_shaper
+from ..flowgraphs.resampling import Resampling, pulse_shaper
 from ..waveforms.waveform import Waveform
 from . import options
 
 FRAMES_IN_A_FILE = 20
+MOST_SYMBOLS = (1 << 31) - 1
+TAIL = 0.5  # seconds of silence that push the last frame through buffers that no count shows
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,29 +65,68 @@ class _FileSink(gr.sync_block):
         return len(inputs[0])
 
 
-def _connect(flowgraph: Any, sink: Any, waveform: Waveform, plan: Resampling, frames: int | None,
-             arguments: argparse.Namespace) -> Any:
+def _lead_in(plan: Resampling) -> int:
+    """The resampler neither fills nor empties its filter by itself, so silent symbols have to."""
+    return len(plan.taps) // plan.up + 1 if len(plan.taps) > plan.up else 0
+
+
+def _sample_count(plan: Resampling, symbols: int) -> int:
+    return (symbols + _lead_in(plan)) * plan.up // plan.down
+
+
+def _connect(flowgraph: Any, waveform: Waveform, plan: Resampling, symbols: int | None,
+             arguments: argparse.Namespace) -> list[Any]:
+    """The block that gives each stream's samples: so many symbols, and then silence."""
     frame = waveform.frame
-    pattern = Pattern(frame)
     block = framer(frame, arguments.gap)
     scale = arguments.amplitude / np.sqrt(np.mean(abs(frame.constellation) ** 2))
-    for stream, indices in enumerate(pattern.indices):
+    shapers = [plan.block(scale) for _ in range(frame.n_tx)]
+    for stream, indices in enumerate(Pattern(frame).indices):
         payload = blocks.vector_source_c(frame.constellation[indices].tolist(), True)
         flowgraph.connect(payload, (block, stream))
-        if frames is None:
-            flowgraph.connect((block, stream), plan.block(scale), (sink, stream))
+        if symbols is None:
+            flowgraph.connect((block, stream), shapers[stream])
             continue
-        # The resampler neither fills nor empties its filter by itself, so silence has to.
-        silence = len(plan.taps) // plan.up + 1 if len(plan.taps) > plan.up else 0
-        symbols = frames * (frame.frame_length + arguments.gap)
-        padded = blocks.stream_mux(8, [silence, symbols, silence + OVERREACH + 1])
+        padded = blocks.stream_mux(8, [_lead_in(plan), symbols, MOST_SYMBOLS])
         for port, source in enumerate(
                 [blocks.null_source(8), (block, stream), blocks.null_source(8)]):
             flowgraph.connect(source, (padded, port))
-        flowgraph.connect(padded, plan.block(scale),
-                          blocks.head(8, (symbols + silence) * plan.up // plan.down),
-                          (sink, stream))
-    return block
+        flowgraph.connect(padded, shapers[stream])
+    return shapers
+
+
+def _write(flowgraph: Any, sources: list[Any], sink: _FileSink, samples: int) -> None:
+    for stream, source in enumerate(sources):
+        flowgraph.connect(source, blocks.head(8, samples), (sink, stream))
+    running.run(flowgraph)
+    if sink.error:
+        raise sink.error
+
+
+def _send(flowgraph: Any, sources: list[Any], radio: Radio, samples: float) -> float:
+    """Until so many samples are on the air, or Ctrl-C. Returns how many surely are.
+
+    A radio drops its queue when it stops, and that can hold seconds of signal.
+    """
+    for stream, source in enumerate(sources):
+        flowgraph.connect(source, (radio.block, stream))
+    pace, warned = Pace(radio.sample_rate), False
+
+    def tick() -> bool:
+        nonlocal warned
+        pace.update(radio.samples(), time.monotonic())
+        if pace.stalled:
+            raise OSError(f"the radio took no samples for {PATIENCE:g} s: check its cable")
+        if pace.lag > 1 and not warned:
+            warned = True
+            logging.getLogger("sparse_eq").warning(
+                "falling behind the radio, so the signal has gaps: lower --sample-rate")
+        return pace.on_air < samples + TAIL * radio.sample_rate
+
+    print(f"sending at {radio}; Ctrl-C stops", file=sys.stderr)
+    with suppress(KeyboardInterrupt):
+        running.run(flowgraph, tick, 0.05)
+    return pace.on_air
 
 
 def _file_sink(arguments: argparse.Namespace, waveform: Waveform, inputs: list[Path],
@@ -112,29 +155,29 @@ def _transmit(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
         frames = min(frames or math.inf,
                      math.ceil(arguments.duration * waveform.symbol_rate / period))
     if arguments.output:
-        sink, frames = _file_sink(arguments, waveform, inputs, files), frames or FRAMES_IN_A_FILE
-        rate = arguments.sample_rate or options.usual_sample_rate(waveform, 0)
-    else:
-        settings = options.radio_settings(arguments, waveform, waveform.frame.n_tx)
-        sink, rate = open_radio(settings, transmit=True)
-        print(f"sending at {settings.frequency / 1e6:g} MHz; Ctrl-C stops", file=sys.stderr)
-    if (frames or 0) * period >= 1 << 31:
+        frames = frames or FRAMES_IN_A_FILE
+    symbols = frames * period if frames else None
+    if (symbols or 0) > MOST_SYMBOLS:
         raise InputError(
             "a counted transmission is limited to 2^31 symbols: lower --frames or --duration")
     if arguments.amplitude > 0.4:
         logging.getLogger("sparse_eq").warning("at this amplitude the peaks may pass full scale")
 
     flowgraph = gr.top_block("transmit")
-    source = _connect(flowgraph, sink, waveform, pulse_shaper(waveform, rate), frames, arguments)
-    try:
-        running.run(flowgraph)
-    except KeyboardInterrupt:
-        if arguments.output:
-            raise
-    if arguments.output and sink.error:
-        raise sink.error
-    begun = source.nitems_written(0) // period
-    return {"frames": min(frames or begun, begun), "sample_rate": rate}
+    if arguments.output:
+        sink = _file_sink(arguments, waveform, inputs, files)
+        rate = arguments.sample_rate or usual_sample_rate(waveform)
+        plan = pulse_shaper(waveform, rate)
+        _write(flowgraph, _connect(flowgraph, waveform, plan, symbols, arguments), sink,
+               _sample_count(plan, frames * period))
+        return {"frames": frames, "sample_rate": rate}
+    radio = open_radio(options.radio_settings(arguments, waveform.frame.n_tx), waveform,
+                       transmit=True)
+    plan = pulse_shaper(waveform, radio.sample_rate)
+    on_air = _send(flowgraph, _connect(flowgraph, waveform, plan, symbols, arguments), radio,
+                   _sample_count(plan, symbols) if symbols else math.inf)
+    whole = max(int(on_air * plan.down / plan.up - _lead_in(plan)) // period, 0)
+    return {"frames": min(frames or whole, whole), **radio.summary()}
 
 
 def run(arguments: argparse.Namespace) -> int:

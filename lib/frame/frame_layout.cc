@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frame/frame_layout.h"
 
+#include "frame/alternatives.h"
+#include "frame/placement.h"
 #include "support/constellation.h"
 #include "support/size_limits.h"
 
 #include <map>
+#include <numeric>
 
 namespace gr::sparse_eq
 {
@@ -13,34 +16,58 @@ namespace
 
 constexpr int most_known_symbols = 1 << 20;
 constexpr int most_segments = 1 << 20;
-constexpr std::size_t most_constellations = 256;
+constexpr std::size_t most_alternatives = 16;
 
-void check_runs(const frame_format& format)
+void check_runs(const std::vector<training_run>& runs, const frame_layout& layout)
 {
-    require(!format.training.empty(), "training is empty: a frame needs known symbols");
-    const int n_tx = checked_n_tx(format.training.front().symbols.extent(0));
-    const int frame_end = format.frame_length > 0 ? format.frame_length : limits::frame_length;
-    std::int64_t total = 0;
-    for (const training_run& run : format.training) {
-        const int length = run.symbols.extent(1);
-        require(run.symbols.extent(0) == n_tx,
+    for (const training_run& run : runs) {
+        require(run.symbols.extent(0) == layout.n_tx,
                 "the training at offset {} has {} streams, but the first run has {}", run.offset,
-                run.symbols.extent(0), n_tx);
-        require_range("the length of a training run", length, 1, limits::training_length);
+                run.symbols.extent(0), layout.n_tx);
+        require_range("the length of a training run", run.symbols.extent(1), 1,
+                      limits::training_length);
         require_finite("training", run.symbols.values());
-        require(run.offset >= 0, "a training offset is {}, but cannot be negative", run.offset);
-        require(run.count >= 1, "a training count is {}, but must be 1 or more", run.count);
-        require(run.count == 1 || run.period >= length,
-                "the training at offset {} has period {}, which is less than its {} symbols",
-                run.offset, run.period, length);
-        const std::int64_t end = std::int64_t{run.count - 1} * run.period + run.offset + length;
-        require(end <= frame_end,
-                "the training at offset {} ends at symbol {}, past the frame_length of {}",
-                run.offset, end, frame_end);
-        total += std::int64_t{run.count} * length;
+        placement(run).check(layout.frame_length);
     }
-    require(total <= most_known_symbols, "a frame has {} known symbols, and the limit is {}", total,
+}
+
+void take_modulation(const frame_format& format, frame_layout& layout)
+{
+    layout.rotation = require_range("rotation", format.rotation, -0.5, 0.5);
+    const complex_t pilot = format.pilot / layout.payload_level;
+    require_range("the pilot's level over the payload's", std::abs(pilot), 0.0, 1.0);
+    layout.pilot = sample_t(pilot);
+    require(format.scrambling.size() <= most_known_symbols,
+            "scrambling has {} factors, and the limit is {}", format.scrambling.size(),
             most_known_symbols);
+    for (const complex_t factor : format.scrambling) {
+        require(std::abs(std::abs(factor) - 1) < 0.01,
+                "scrambling factor {} has magnitude {:g}, but must have 1",
+                layout.scrambling.size(), std::abs(factor));
+        layout.scrambling.emplace_back(factor / std::abs(factor));
+    }
+}
+
+//! An open frame is periodic once all that does not repeat is past.
+void find_repetition(const frame_format& format, frame_layout& layout)
+{
+    constexpr int least_period = 4096;
+    std::int64_t period = std::max<int>(static_cast<int>(format.scrambling.size()), 1);
+    const auto allow_for = [&](const placement& place) {
+        layout.repeat_from = std::max(layout.repeat_from, static_cast<int>(place.end()));
+        period = place.count == 0 ? std::lcm(period, place.period) : period;
+        require(period <= most_known_symbols,
+                "the endless runs, segments and scrambling repeat together only after {} symbols "
+                "or more, and the limit is {}",
+                period, most_known_symbols);
+    };
+    for (const training_run& run : format.training) {
+        allow_for(placement(run));
+    }
+    for (const segment& part : format.segments) {
+        allow_for(placement(part));
+    }
+    layout.repeat_period = round_up(least_period, static_cast<int>(period));
 }
 
 template <typename Points>
@@ -72,24 +99,32 @@ double training_level(const frame_format& format, const frame_layout& layout)
     return level;
 }
 
-known_symbols merge_runs(const frame_format& format, int n_tx, double level)
+std::shared_ptr<known_symbols> merge_runs(const std::vector<training_run>& runs,
+                                          const frame_layout& layout, double level)
 {
+    std::int64_t total = 0;
+    for (const training_run& run : runs) {
+        total += std::int64_t{placement(run).copies(layout.span())} * run.symbols.extent(1);
+    }
+    require(total <= most_known_symbols, "a frame has {} known symbols, and the limit is {}", total,
+            most_known_symbols);
+
     std::map<int, const training_run*> starts;
-    for (const training_run& run : format.training) {
-        for (int copy = 0; copy < run.count; ++copy) {
+    for (const training_run& run : runs) {
+        for (int copy = 0; copy < placement(run).copies(layout.span()); ++copy) {
             const int start = run.offset + copy * run.period;
             require(starts.emplace(start, &run).second, "training runs overlap at symbol {}",
                     start);
         }
     }
-    known_symbols known;
+    auto known = std::make_shared<known_symbols>();
     for (const auto& [start, run] : starts) {
-        require(known.positions.empty() || known.positions.back() < start,
+        require(known->positions.empty() || known->positions.back() < start,
                 "training runs overlap at symbol {}", start);
-        for (int k = 0; k < run->symbols.extent(1); ++k) {
-            known.positions.push_back(start + k);
-            for (int t = 0; t < n_tx; ++t) {
-                known.symbols.emplace_back(run->symbols(t, k) / level);
+        for (int k = 0; k < std::min(run->symbols.extent(1), layout.span() - start); ++k) {
+            known->positions.push_back(start + k);
+            for (int t = 0; t < layout.n_tx; ++t) {
+                known->symbols.emplace_back(run->symbols(t, k) / level);
             }
         }
     }
@@ -123,28 +158,17 @@ std::vector<sample_t> scaled_points(const segment& part, const frame_format& for
 
 void place_segments(const frame_format& format, frame_layout& layout)
 {
-    const int frame_end = format.frame_length > 0 ? format.frame_length : limits::frame_length;
     require(format.segments.empty() || !format.constellation.empty(),
             "a frame with segments needs the payload's constellation too");
     layout.constellations = {layout.constellation};
     for (const segment& part : format.segments) {
-        require(part.offset >= 0, "a segment's offset is {}, but cannot be negative", part.offset);
-        require_range("a segment's length", part.length, 1, limits::frame_length);
-        require_range("a segment's count", part.count, 1, most_segments);
-        require(part.count == 1 || part.period >= part.length,
-                "the segment at offset {} has period {}, which is less than its {} symbols",
-                part.offset, part.period, part.length);
-        const std::int64_t end =
-            std::int64_t{part.count - 1} * part.period + part.offset + part.length;
-        require(end <= frame_end,
-                "the segment at offset {} ends at symbol {}, past the frame_length of {}",
-                part.offset, end, frame_end);
-        require(layout.segments.size() + part.count <= most_segments,
+        const int copies = placement(part).copies(layout.span());
+        require(layout.segments.size() + copies <= most_segments,
                 "a frame has more than {} segments", most_segments);
         const int index = constellation_index(layout, scaled_points(part, format, layout));
-        for (int copy = 0; copy < part.count; ++copy) {
+        for (int copy = 0; copy < copies; ++copy) {
             const int begin = part.offset + copy * part.period;
-            layout.segments.push_back({begin, begin + part.length, index});
+            layout.segments.push_back({begin, std::min(begin + part.length, layout.span()), index});
         }
     }
     auto& all = layout.segments;
@@ -198,16 +222,46 @@ frame_layout::frame_layout(const frame_format& format)
       max_delay_spread(
           require_range("max_delay_spread", format.max_delay_spread, 0, limits::delay_spread))
 {
-    check_runs(format);
-    n_tx = format.training.front().symbols.extent(0);
+    n_tx = format.training.empty() ? 1 : checked_n_tx(format.training.front().symbols.extent(0));
+    const bool is_blind = format.training.empty() ||
+                          (format.training.size() == 1 && format.training[0].symbols.empty());
+    if (is_blind) {
+        require(frame_length > 0 && !format.constellation.empty() && format.alternatives.empty(),
+                "training is empty, which needs a frame_length and a constellation, and allows no "
+                "alternatives");
+    } else {
+        check_runs(format.training, *this);
+    }
+    for (const segment& part : format.segments) {
+        require_range("a segment's length", part.length, 1, limits::frame_length);
+        placement(part).check(frame_length);
+    }
     if (!format.constellation.empty()) {
         constellation = unit_constellation(format.constellation);
         payload_level = root_mean_square(format.constellation);
     }
-    known =
-        std::make_shared<known_symbols>(merge_runs(format, n_tx, training_level(format, *this)));
+    take_modulation(format, *this);
+    if (frame_length == 0) {
+        find_repetition(format, *this);
+    }
     place_segments(format, *this);
+    if (is_blind) {
+        known = std::make_shared<known_symbols>();
+        anchor = complex_array<2>({n_tx, 0});
+        return;
+    }
+
+    const double level = training_level(format, *this);
+    known = merge_runs(format.training, *this, level);
+    require(format.alternatives.size() < most_alternatives,
+            "a frame has {} alternatives to its training, and the limit is {}",
+            format.alternatives.size(), most_alternatives - 1);
+    for (const std::vector<training_run>& runs : format.alternatives) {
+        check_runs(runs, *this);
+        alternatives.push_back(merge_runs(runs, *this, level));
+    }
     choose_anchor(*this);
+    check_alternatives(*this);
 }
 
 } // namespace gr::sparse_eq

@@ -10,6 +10,8 @@
 namespace gr::sparse_eq
 {
 
+constexpr std::size_t most_constellations = 256;
+
 //! Known symbols with no payload between them. `first` counts known symbols.
 struct stretch {
     int first;
@@ -32,8 +34,14 @@ struct frame_layout {
     //! Exported so that the bindings can check a format as it is made.
     SPARSE_EQ_API explicit frame_layout(const frame_format& format);
 
+    //! The symbols that `known` and `segments` describe.
+    int span() const { return frame_length > 0 ? frame_length : repeat_from + repeat_period; }
+
     int n_tx = 0;
+    //! 0 in an open frame, which goes on from symbol span() as it did from repeat_from.
     int frame_length;
+    int repeat_from = 0;
+    int repeat_period = 0;
     int max_delay_spread;
     std::shared_ptr<const known_symbols> known;
     std::vector<sample_t> constellation;
@@ -44,7 +52,16 @@ struct frame_layout {
     //! Sorted, and none overlap. Elsewhere the constellation is the first.
     std::vector<payload_segment> segments;
 
+    //! Training that a frame may have in place of `known`: alternative 1, 2 and so on.
+    std::vector<std::shared_ptr<const known_symbols>> alternatives;
+
+    // See modulation.h.
+    double rotation = 0;
+    std::vector<sample_t> scrambling;
+    sample_t pilot = 0;
+
     //! The longest unbroken stretch of training, by which frames are found: [n_tx, length].
+    //! A blind link has none.
     complex_array<2> anchor;
     int anchor_offset = 0;
     //! Whether another stretch is as long, and so might be taken for it.

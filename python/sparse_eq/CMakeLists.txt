@@ -23,7 +23,7 @@ file(RELATIVE_PATH to_library ${python_folder_full}/gnuradio/sparse_eq ${CMAKE_I
 set_target_properties(_native PROPERTIES INSTALL_RPATH "$ORIGIN/${to_library}")
 install(TARGETS _native DESTINATION ${GR_PYTHON_DIR}/gnuradio/sparse_eq)
 install(DIRECTORY ./ DESTINATION ${GR_PYTHON_DIR}/gnuradio/sparse_eq
-        FILES_MATCHING PATTERN *.py PATTERN *.pyi PATTERN py.typed
+        FILES_MATCHING PATTERN *.py PATTERN *.pyi PATTERN *.yml PATTERN py.typed
         PATTERN qa EXCLUDE PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 
 if(SPARSE_EQ_TESTS)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
 
-#include "frame/frame_layout.h"
+#include "frame/modulation.h"
 #include "support/require.h"
 
 namespace gr::sparse_eq::bindings
@@ -16,8 +16,8 @@ std::vector<training_run> to_runs(const py::object& training)
     if (py::isinstance<training_run>(training)) {
         return {training.cast<training_run>()};
     }
-    if (py::isinstance<py::sequence>(training) && py::len(training) > 0 &&
-        py::isinstance<training_run>(training[py::int_(0)])) {
+    if (py::isinstance<py::sequence>(training) && !py::isinstance<py::array>(training) &&
+        (py::len(training) == 0 || py::isinstance<training_run>(training[py::int_(0)]))) {
         return training.cast<std::vector<training_run>>();
     }
     return {{to_rows("training", training, true)}};
@@ -31,14 +31,24 @@ std::vector<complex_t> to_points(const py::object& constellation)
 }
 
 frame_format make_frame(const py::object& training, int frame_length, int max_delay_spread,
-                        const py::object& constellation, const std::vector<segment>& segments)
+                        const py::object& constellation, const std::vector<segment>& segments,
+                        const std::vector<py::object>& alternatives, double rotation,
+                        const py::object& scrambling, complex_t pilot)
 {
     frame_format frame{to_runs(training), frame_length, max_delay_spread};
     if (!constellation.is_none()) {
         frame.constellation = to_points(constellation);
     }
     frame.segments = segments;
-    static_cast<void>(frame_layout(frame));
+    for (const py::object& other : alternatives) {
+        frame.alternatives.push_back(to_runs(other));
+    }
+    frame.rotation = rotation;
+    if (!scrambling.is_none()) {
+        frame.scrambling = to_complexes("scrambling", scrambling);
+    }
+    frame.pilot = pilot;
+    as_sent(frame_layout(frame));
     return frame;
 }
 
@@ -79,9 +89,26 @@ their level beside it, and any others are taken to have the payload's mean power
 
 training is a preamble, [n_tx, length] or 1-D, or a list of TrainingRun. frame_length and
 max_delay_spread count symbols. constellation is a GNU Radio object or a list of points.
-segments is a list of Segment, for the places where the payload has other points.)")
+segments is a list of Segment, for the places where the payload has other points.
+With an empty training, of shape [n_tx, 0] for several streams, the link is blind.
+alternatives lists up to 15 other trainings that a frame may have in the same places.
+
+A frame_length of 0 makes an open frame, which runs until the signal ends or the next training
+comes. In it a run or segment with a count of 0 repeats for as long.
+
+What is sent at place k of a frame, n symbols after the transmitter started, is
+(x[k] * scrambling[k] + pilot) * exp(2j * pi * rotation * n), and the receiver gives x. scrambling
+has magnitude 1 and repeats if the frame is longer, pilot is on the constellation's scale, and
+rotation is in turns a symbol, from -0.5 to 0.5.)")
         .def(py::init(&make_frame), "training"_a, "frame_length"_a, "max_delay_spread"_a,
-             "constellation"_a = py::none(), "segments"_a = std::vector<segment>{})
+             "constellation"_a = py::none(), "segments"_a = std::vector<segment>{}, py::kw_only(),
+             "alternatives"_a = py::tuple(), "rotation"_a = 0.0, "scrambling"_a = py::none(),
+             "pilot"_a = 0.0)
+        .def_readonly("alternatives", &frame_format::alternatives)
+        .def_readonly("rotation", &frame_format::rotation)
+        .def_property_readonly("scrambling",
+                               [](const frame_format& frame) { return to_numpy(frame.scrambling); })
+        .def_readonly("pilot", &frame_format::pilot)
         .def_readonly("segments", &frame_format::segments)
         .def_readonly("training", &frame_format::training)
         .def_readonly("frame_length", &frame_format::frame_length)
@@ -89,14 +116,35 @@ segments is a list of Segment, for the places where the payload has other points
         .def_property_readonly(
             "constellation",
             [](const frame_format& frame) { return to_numpy(frame.constellation); })
-        .def_property_readonly(
-            "n_tx", [](const frame_format& frame) { return frame.training[0].symbols.extent(0); })
+        .def_property_readonly("n_tx",
+                               [](const frame_format& frame) {
+                                   return frame.training.empty()
+                                              ? 1
+                                              : frame.training[0].symbols.extent(0);
+                               })
         .def_property_readonly(
             "known_positions",
             [](const frame_format& frame) {
                 return to_numpy(frame_layout(frame).known->positions);
             },
-            "The places in the frame that hold training.");
+            "The places in the frame that hold training.")
+        .def_property_readonly(
+            "_constellations_by_symbol",
+            [](const frame_format& frame) {
+                const frame_layout layout(frame);
+                std::vector<int> indices(layout.span());
+                for (const payload_segment& part : layout.segments) {
+                    std::fill(indices.begin() + part.begin, indices.begin() + part.end,
+                              part.constellation);
+                }
+                py::list points;
+                for (const auto& each : layout.constellations) {
+                    points.append(to_numpy(each));
+                }
+                return py::make_tuple(points, to_numpy(indices), layout.repeat_from);
+            },
+            "The constellations at unit payload power, which each symbol has, and where an open "
+            "frame starts to repeat.");
 
     module.def(
         "make_training",

@@ -98,7 +98,7 @@ class Waveforms(Files):
         for old, new, words in [("symbol_rate", "symbolrate", "did you mean 'symbol_rate'"),
                                 ("offset", "ofset", "run 1.*did you mean 'offset'"),
                                 ("qpsk", "qspk", "did you mean 'qpsk'"),
-                                ("version: 1", "version: 2\nnew: 1", "version '2'"),
+                                ("version: 1", "version: 3\nnew: 1", "version '3'"),
                                 ("pulse: none\n", "", "'pulse' is missing"),
                                 ("2400", "2,400", "thousands"), ("2400", "-5", "not a rate"),
                                 ("9", "9.5", "frame_length.*whole"),

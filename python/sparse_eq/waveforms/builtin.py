@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Waveforms that need no file. Transmitters and receivers rely on them, so they never change."""
+"""Waveforms known by name. Transmitters and receivers rely on them, so they never change."""
 from __future__ import annotations
+
+from pathlib import Path
 
 import numpy as np
 
@@ -9,7 +11,8 @@ from ..aliases import ComplexArray
 from .constellations import unit_points
 from .waveform import Waveform
 
-NAMES = ["qpsk", "qpsk-2x2", "16qam", "16qam-2x2", "stanag4285", "hfdl"]
+FILES = {name: Path(__file__).with_name(f"{name}.yml") for name in ("gsm", "atsc")}
+NAMES = ["qpsk", "qpsk-2x2", "16qam", "16qam-2x2", "stanag4285", "hfdl", *FILES]
 
 _STANAG_SYNC = "0101100111110001101110101000010"
 _STANAG_PROBES = {112: "3455270134010014", 160: "1135413003415031", 208: "2500542715370074"}

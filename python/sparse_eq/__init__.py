@@ -7,6 +7,7 @@ from ._native import (Design, FrameFormat, TrainingRun, WienerDesign, __version_
                       linear_equalizer, link_meter, make_training, matching_pursuit, mimo_channel,
                       receiver, sparse_wiener, worst_case_channel)
 from ._native import Segment
+from .flowgraphs.front_end import front_end
 from .formats.arrays import load_channel, load_training
 from .formats.design_file import load_design, save_design
 from .formats.waveform_file import load_waveform
@@ -21,5 +22,6 @@ __all__ = [
     "load_channel", "load_design", "load_training", "load_waveform", "make_training",
     "matching_pursuit", "mimo_channel", "receiver", "save_design", "sparse_wiener",
     "worst_case_channel",
+    "front_end",
     "Segment",
 ]

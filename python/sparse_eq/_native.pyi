@@ -205,6 +205,29 @@ class receiver(gr.basic_block):
     def set_max_taps(self, max_taps: int | None) -> None: ...
 
 
+class table_front_end(gr.basic_block):
+    sps: int
+    output_rate: float
+
+    def __init__(self, sample_rate: float, symbol_rate: float, pulse: Sequence[float],
+                 pulse_oversampling: float, sps: int, carrier: float, n_rx: int, real_input: bool,
+                 shortest_burst: int) -> None: ...
+
+
+class FrameBatch:
+    symbols: ComplexArray
+    frames: npt.NDArray[np.void]
+    streams: npt.NDArray[np.void]
+    reports: list[Any]
+
+
+class frame_collector(gr.basic_block):
+    def __init__(self, frame: FrameFormat, consume: Any, least_symbols: int,
+                 keeps_reports: bool) -> None: ...
+
+    def drain(self) -> None: ...
+
+
 class framer(gr.basic_block):
     def __init__(self, frame: FrameFormat, gap: int = 0, start_tag: str = "") -> None: ...
 

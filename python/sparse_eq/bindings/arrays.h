@@ -18,6 +18,8 @@ void bind_design(py::module& module);
 void bind_approximation(py::module& module);
 void bind_frames(py::module& module);
 void bind_blocks(py::module& module);
+void bind_front_end(py::module& module);
+void bind_frame_collector(py::module& module);
 
 //! A 1-D array counts as one antenna and one stream.
 complex_array<3> to_links(const char* name, const py::handle& values);

@@ -14,4 +14,6 @@ PYBIND11_MODULE(_native, module)
     bindings::bind_approximation(module);
     bindings::bind_frames(module);
     bindings::bind_blocks(module);
+    bindings::bind_front_end(module);
+    bindings::bind_frame_collector(module);
 }

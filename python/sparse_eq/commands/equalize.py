@@ -5,26 +5,27 @@ from __future__ import annotations
 import argparse
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Iterator
 
-from tqdm import tqdm
-
-from ..flowgraphs import front_end
 from ..aliases import ComplexArray
 from ..errors import InputError
+from ..flowgraphs.frames import Frames
+from ..flowgraphs.playback import Tuning, receive_recording
 from ..formats.output import check_outputs
 from ..formats.waveform_file import read_waveform
-from ..flowgraphs.frames import Frame
-from ..flowgraphs.playback import receive_chunks
 from ..plots.reception import Reception
 from ..recordings.opening import open_recordings
-from ..recordings.recording import Recording
-from ..recordings.results import FrameWriter, frame_writer, result_files
-from ..flowgraphs.resampling import matched_filter
+from ..recordings.recording import Recording, log
+from ..recordings.results import frame_writer, result_files
 from ..waveforms.waveform import Waveform
 from . import options
+from .causes import likely_cause
+from .excerpt import Excerpt
+from .mirror import MirrorCheck
 from .tally import Tally
+from .verdict import Verdict
 
 NOTHING_FOUND = 1
 
@@ -56,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _sample_rate(arguments: argparse.Namespace, recording: Recording, waveform: Waveform) -> float:
     rate = arguments.sample_rate or recording.sample_rate
-    if rate is None and waveform.rolloff is not None:
+    if rate is None and waveform.pulse is not None:
         raise InputError(f"{recording.name} does not say its sample rate: give --sample-rate")
     return float(rate or waveform.symbol_rate)
 
@@ -71,6 +72,39 @@ def _carrier(arguments: argparse.Namespace, recording: Recording, rate: float) -
     return float(arguments.carrier or 0)
 
 
+def _with_progress(recording: Recording) -> Iterator[ComplexArray]:
+    from tqdm import tqdm  # slow to import
+
+    with tqdm(total=recording.length, unit=" samples", unit_scale=True, leave=False) as progress:
+        for chunk in recording.chunks:
+            progress.update(chunk.shape[1])
+            yield chunk
+
+
+def _searched(recording: Recording, tuning: Tuning, samples: int) -> str:
+    waveform, rate = tuning.waveform, tuning.sample_rate
+    reach = tuning.receiver_options["max_carrier_offset"] * waveform.symbol_rate
+    return (f"Searched: {samples / rate:.4g} s at {rate:g} samples/s on {recording.antennas} "
+            f"antenna(s), for frames of {waveform.frame.frame_length} symbols at "
+            f"{waveform.symbol_rate:g} Bd, with the carrier at {tuning.carrier:g} +-{reach:g} Hz.")
+
+
+def _judge(recording: Recording, tuning: Tuning, verdict: Verdict, excerpt: Excerpt) -> None:
+    """Raises NoFrames if none is sound, or if another reading of the recording fits better."""
+    cause = likely_cause(excerpt, tuning) if verdict.is_doubtful else None
+    if cause:
+        raise NoFrames(f"{verdict.describe(recording.name)}\nLikely cause: {cause}")
+    if verdict.has_failed:
+        raise NoFrames(
+            f"{verdict.describe(recording.name)}\n{_searched(recording, tuning, excerpt.seen)}\n"
+            "A mirrored spectrum, another carrier, another constellation and longer echoes were "
+            "tried on its strongest part, and none fits.\n"
+            "Check: --waveform with its training and symbol rate, --sample-rate and --format. For "
+            "a signal in another part, also --carrier, --max-carrier-offset and --swap-iq.")
+    if verdict.garbled:
+        log.warning("%d garbled frame(s) were left out", verdict.garbled)
+
+
 def _equalize(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
     waveform, descriptions = read_waveform(arguments.waveform)
     recording = open_recordings(arguments.recordings, arguments.format, files)
@@ -78,51 +112,34 @@ def _equalize(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
     outputs = result_files(arguments.output) if arguments.output else []
     check_outputs([*outputs, picture], [*descriptions, *recording.files])
     rate = _sample_rate(arguments, recording, waveform)
-    carrier = _carrier(arguments, recording, rate)
-    plan = matched_filter(waveform, rate)
-    settings = options.receiver_options(arguments, waveform)
+    tuning = Tuning(waveform, rate, _carrier(arguments, recording, rate), arguments.swap_iq,
+                    options.receiver_options(arguments, waveform))
 
-    progress = files.enter_context(tqdm(total=recording.length, unit=" samples", unit_scale=True,
-                                        leave=False, disable=not sys.stderr.isatty()))
-    samples = 0
+    excerpt, verdict, mirror = Excerpt(recording, tuning), Verdict(), MirrorCheck(waveform)
+    tally, reception = Tally(waveform), Reception(waveform)
+    write = arguments.output and files.enter_context(frame_writer(arguments.output, waveform))
 
-    def counted() -> Iterator[ComplexArray]:
-        nonlocal samples
-        for chunk in recording.chunks:
-            samples += chunk.shape[1]
-            progress.update(chunk.shape[1])
-            yield chunk
+    def deliver(frames: Frames) -> None:
+        frames = verdict.sound_frames(frames)
+        if mirror.is_mirrored(frames):
+            raise NoFrames(f"the frames in {recording.name} are garbled.\n"
+                           f"Likely cause: {mirror.advice(tuning, recording.is_real)}")
+        tally.add(frames)
+        if picture:
+            reception.add(frames)
+        if write:
+            for frame in frames:
+                write(frame)
 
-    tally, reception = Tally(waveform), Reception(waveform, plan.sps)
-    consumers: list[FrameWriter] = [tally.add, *([reception.add] if picture else [])]
-    if arguments.output:
-        consumers.append(files.enter_context(frame_writer(arguments.output, waveform)))
-
-    def deliver(frame: Frame) -> None:
-        for consume in consumers:
-            consume(frame)
-
-    # For real audio the swap mirrors the spectrum, which moves the carrier to the other side.
-    mirrored = arguments.swap_iq and recording.is_real
-    chunks = front_end.cleaned(counted(), arguments.swap_iq, rate / waveform.symbol_rate)
-    chunks = front_end.mixed_down(chunks, (-carrier if mirrored else carrier) / rate)
-    partial = receive_chunks(front_end.resampled(chunks, plan), recording.antennas, plan.sps,
-                             [place * plan.up // plan.down for place in recording.breaks],
-                             waveform, deliver, **settings)
-    if not tally.frames:
-        cut = f" {partial} training(s) led to no whole frame." if partial else ""
-        raise NoFrames(
-            f"no frame found in {recording.name}.{cut}\n"
-            f"Searched: {samples / rate:.4g} s at {rate:g} samples/s on {recording.antennas} "
-            f"antenna(s), for frames of {waveform.frame.frame_length} symbols at "
-            f"{waveform.symbol_rate:g} Bd, with the carrier at {carrier:g} "
-            f"+-{settings['max_carrier_offset'] * waveform.symbol_rate:g} Hz.\n"
-            "Check: --waveform and its training, --sample-rate, --carrier, --format, and --swap-iq "
-            "for a mirrored spectrum. --max-carrier-offset widens the search.")
+    chunks = _with_progress(recording) if sys.stderr.isatty() else recording.chunks
+    receive_recording(replace(recording, chunks=excerpt.watch(chunks)), tuning, deliver,
+                      keeps_reports=bool(picture))
+    _judge(recording, tuning, verdict, excerpt)
     if picture:
         reception.draw(picture, recording.name)
-    return {**tally.summary(), "partial_frames": partial, "antennas": recording.antennas,
-            "streams": waveform.frame.n_tx, "seconds": samples / rate,
+    return {**tally.summary(), "partial_frames": verdict.partial, "garbled_frames": verdict.garbled,
+            "may_be_mirrored": mirror.is_undecided, "antennas": recording.antennas,
+            "streams": waveform.frame.n_tx, "seconds": excerpt.seen / rate,
             "written": [str(path) for path in [*outputs, picture] if path]}
 
 
@@ -143,6 +160,8 @@ def run(arguments: argparse.Namespace) -> int:
           f"SNR             {options.listed(result['snr_db'], '.1f')} dB\n"
           f"active taps     {options.listed(result['active_taps'], '.0f')}\n"
           f"carrier offset  {result['carrier_offset_hz']:.1f} Hz")
+    if result["may_be_mirrored"]:
+        print("sideband        unchecked: this training looks the same in a mirrored spectrum")
     for path in result["written"]:
         print(f"wrote           {path}")
     return 0

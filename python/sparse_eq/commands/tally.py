@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..flowgraphs.frames import Frame
+from ..flowgraphs.frames import Frame, Frames
 from ..waveforms.waveform import Waveform
 
 
@@ -18,11 +18,11 @@ class Tally:
         self.taps = np.zeros(waveform.frame.n_tx)
         self.carrier_offset = 0.0
 
-    def add(self, frame: Frame) -> None:
-        self.noise += frame.noise_variance
-        self.taps += frame.active_taps
-        self.carrier_offset += frame.carrier_offset
-        self.frames += 1
+    def add(self, frames: Frame | Frames) -> None:
+        self.noise += np.atleast_2d(frames.noise_variance).sum(axis=0)
+        self.taps += np.atleast_2d(frames.active_taps).sum(axis=0)
+        self.carrier_offset += float(np.sum(frames.carrier_offset))
+        self.frames += np.size(frames.carrier_offset)
 
     def summary(self) -> dict[str, Any]:
         """SNR and taps are means for each stream; None while there is no frame."""

@@ -1,16 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Gathers the receiver's output into frames, for the commands."""
+"""The receiver's output as frames, for the commands."""
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, Callable
+from typing import Any, Callable, Iterator
 
 import numpy as np
-import pmt
-from gnuradio import gr
+import numpy.typing as npt
 
-from .._native import Design, FrameFormat, channel_from_pmt, design_from_pmt
+from .._native import (Design, FrameBatch, FrameFormat, channel_from_pmt, design_from_pmt,
+                       frame_collector)
 from ..aliases import ComplexArray, RealArray
+
+Mask = npt.NDArray[np.bool_]
 
 
 @dataclass
@@ -18,8 +20,8 @@ class Report:
     """The receiver's state at one symbol of a frame. Its tags are decoded only on demand."""
     symbol: int
     noise_variance: RealArray
-    channel_tag: Any = None
-    taps_tag: Any = None
+    channel_tag: Any
+    taps_tag: Any
 
     @property
     def channel(self) -> ComplexArray:
@@ -34,87 +36,116 @@ class Report:
 @dataclass
 class Frame:
     symbols: ComplexArray
+    noise_variance: RealArray
+    active_taps: RealArray
     sample: int
     """Of the receiver's input, where the channel's window opens."""
     carrier_offset: float
-    reports: list[Report] = field(default_factory=list)
-    is_whole: bool = True
-    ends_lock: bool = False
-    time: float = 0.0
+    alternative: int
+    is_whole: bool
+    ends_lock: bool
+    time: float
     """Seconds into a recording."""
-
-    @property
-    def noise_variance(self) -> RealArray:
-        mean: RealArray = np.mean([report.noise_variance for report in self.reports], axis=0)
-        return mean
+    reports: list[Report]
 
     @property
     def snr_db(self) -> RealArray:
         return -10.0 * np.log10(self.noise_variance)
 
+    def __iter__(self) -> Iterator[Frame]:
+        """A frame can stand wherever a batch does."""
+        yield self
+
+
+@dataclass
+class Frames:
+    """A batch. The records' fields are those of frame_batch, in lib/blocks/frame_collector.h."""
+    symbols: ComplexArray
+    """[frame, stream, symbol]"""
+    summaries: npt.NDArray[np.void]
+    streams: npt.NDArray[np.void]
+    """[frame, stream]"""
+    time: RealArray
+    reports: dict[int, list[Report]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, batch: FrameBatch, n_tx: int) -> Frames:
+        count = len(batch.frames)
+        frames = cls(batch.symbols.reshape(count, n_tx, -1), batch.frames,
+                     batch.streams.reshape(count, n_tx), np.zeros(count))
+        for number, *report in batch.reports:
+            frames.reports.setdefault(number, []).append(Report(*report))
+        return frames
+
+    @property
+    def noise_variance(self) -> RealArray:
+        """The receiver's claim, unless the payload's scatter plainly shows more."""
+        claimed, distance = self.streams["noise_variance"], self.streams["distance"]
+        return np.where(distance > 1.5 * claimed, distance, claimed)
+
     @property
     def active_taps(self) -> RealArray:
-        taps = _entry(self.reports[len(self.reports) // 2].taps_tag, "active_taps")
-        return np.array(pmt.s32vector_elements(taps), float)
+        return np.asarray(self.streams["active_taps"], float)
+
+    @property
+    def carrier_offset(self) -> RealArray:
+        return np.asarray(self.summaries["carrier_offset"], float)
+
+    @property
+    def is_whole(self) -> Mask:
+        return np.asarray(self.summaries["is_whole"], bool)
+
+    def __len__(self) -> int:
+        return len(self.summaries)
+
+    def where(self, keep: Mask) -> Frames:
+        if keep.all():
+            return self
+        numbers = np.cumsum(keep) - 1
+        return Frames(self.symbols[keep], self.summaries[keep], self.streams[keep], self.time[keep],
+                      {numbers[k]: reports for k, reports in self.reports.items() if keep[k]})
+
+    def __iter__(self) -> Iterator[Frame]:
+        summaries = self.summaries[["sample", "carrier_offset", "alternative", "is_whole",
+                                    "ends_lock"]].tolist()
+        for k, (variance, taps) in enumerate(zip(self.noise_variance, self.active_taps)):
+            sample, offset, alternative, is_whole, ends_lock = summaries[k]
+            yield Frame(self.symbols[k], variance, taps, sample, offset, alternative, is_whole,
+                        ends_lock, float(self.time[k]), self.reports.get(k, []))
 
 
-def _entry(dictionary: Any, name: str) -> Any:
-    return pmt.dict_ref(dictionary, pmt.intern(name), pmt.PMT_NIL)
+class BatchSink(frame_collector):
+    """Hands batches to a function. What that raises stops the sink, and is kept in `error`.
+
+    With least_symbols above 0, drain() must be called once the flowgraph has ended.
+    """
+
+    def __init__(self, frame: FrameFormat, deliver: Callable[[Frames], None],
+                 least_symbols: int = 0, keeps_reports: bool = False) -> None:
+        errors: list[Exception] = []
+        n_tx = frame.n_tx
+
+        def consume(batch: FrameBatch) -> bool:
+            try:
+                deliver(Frames.of(batch, n_tx))
+            except Exception as error:  # an exception in a block's thread would hang the flowgraph
+                errors.append(error)
+            return not errors
+
+        super().__init__(frame, consume, least_symbols, keeps_reports)
+        self._errors = errors
+
+    @property
+    def error(self) -> Exception | None:
+        return self._errors[0] if self._errors else None
 
 
-class FrameSink(gr.sync_block):
-    """Hands each frame to a function. What that raises stops the sink, and is kept in `error`."""
+class FrameSink(BatchSink):
+    """Hands over each frame by itself."""
 
     def __init__(self, frame: FrameFormat, deliver: Callable[[Frame], None]) -> None:
-        super().__init__("frame_sink", [np.complex64] * frame.n_tx, None)
-        self.shape = frame.n_tx, frame.frame_length
-        self.deliver = deliver
-        self.error: Exception | None = None
-        self.frame: Frame | None = None
-        self.filled = 0
+        def deliver_each(frames: Frames) -> None:
+            for each in frames:
+                deliver(each)
 
-    def work(self, inputs: list[ComplexArray], _: object) -> int:
-        try:
-            done = 0
-            while done < len(inputs[0]):
-                done += self._take(inputs, done)
-            return done
-        except Exception as error:  # an exception in a block's thread would hang the flowgraph
-            self.error = error
-            return -1
-
-    def _take(self, inputs: list[ComplexArray], start: int) -> int:
-        count = min(len(inputs[0]) - start, self.shape[1] - self.filled)
-        self._read_tags(start, count)
-        assert self.frame
-        for stream, symbols in zip(self.frame.symbols, inputs):
-            stream[self.filled:self.filled + count] = symbols[start:start + count]
-        self.filled = (self.filled + count) % self.shape[1]
-        if self.filled == 0:
-            self.deliver(self.frame)
-        return count
-
-    def _read_tags(self, start: int, count: int) -> None:
-        first = self.nitems_read(0) + start - self.filled
-        reports: dict[int, Report] = {}
-        for port in range(self.shape[0]):
-            for tag in self.get_tags_in_window(port, start, start + count):
-                key, symbol = pmt.symbol_to_string(tag.key), tag.offset - first
-                if key == "noise_variance":
-                    report = reports.setdefault(symbol, Report(symbol, np.zeros(self.shape[0])))
-                    report.noise_variance[port] = pmt.to_double(tag.value)
-                elif port > 0:
-                    continue
-                elif key == "sparse_eq_frame":
-                    self.frame = Frame(np.zeros(self.shape, np.complex64),
-                                       pmt.to_long(_entry(tag.value, "sample")),
-                                       pmt.to_double(_entry(tag.value, "carrier_offset")))
-                elif key == "sparse_eq_channel":
-                    reports[symbol].channel_tag = tag.value
-                elif key == "sparse_eq_taps":
-                    reports[symbol].taps_tag = tag.value
-                elif key == "sparse_eq_lock" and self.frame and not pmt.to_bool(tag.value):
-                    self.frame.ends_lock = True
-                    self.frame.is_whole = symbol == self.shape[1] - 1 and symbol > 0
-        assert self.frame
-        self.frame.reports += reports.values()
+        super().__init__(frame, deliver_each)

@@ -1,73 +1,76 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Takes a recording to matched-filtered baseband.
-
-This runs on chunks of a fixed size, outside the scheduler, because GNU Radio's rotator and filters
-round differently as their buffers fill differently, and a file should always give the same bits.
-"""
+"""The front end block, made from a waveform."""
 from __future__ import annotations
 
-from typing import Iterable, Iterator
+import math
 
 import numpy as np
 
-from ..aliases import ComplexArray
-from .resampling import Resampling
+from .._native import table_front_end
+from ..aliases import RealArray
+from ..errors import InputError
+from ..waveforms.waveform import Waveform
+
+MOST_SAMPLES_PER_SYMBOL = 10_000
+TABLE_OVERSAMPLING = 64
+"""Entries a symbol. Straight lines between them miss a root-raised cosine by -75 dB."""
+LOW_PASS_REACH = 12  # symbols
 
 
-def cleaned(chunks: Iterable[ComplexArray], swap_iq: bool,
-            samples_per_symbol: float) -> Iterator[ComplexArray]:
-    """Zeroes broken samples, and takes out DC that is plainly not the signal's own mean.
+def samples_per_symbol(waveform: Waveform, sample_rate: float) -> float:
+    ratio = sample_rate / waveform.symbol_rate
+    least = waveform.pulse.least_sps if waveform.pulse else 1 - 1e-4
+    if not least <= ratio <= MOST_SAMPLES_PER_SYMBOL:
+        raise InputError(
+            f"the sample rate is {sample_rate:g} Hz for {waveform.symbol_rate:g} Bd, but the "
+            f"waveform needs from {least:.3g} to {MOST_SAMPLES_PER_SYMBOL} samples a symbol")
+    return ratio
 
-    The receiver handles DC too, but not once mixing has made a tone of it.
+
+def _times(reach: int) -> RealArray:
+    return np.arange(-reach * TABLE_OVERSAMPLING,
+                     reach * TABLE_OVERSAMPLING + 1) / TABLE_OVERSAMPLING
+
+
+def filter_table(waveform: Waveform, sample_rate: float) -> tuple[list[float], int]:
+    """The front end's impulse response, and the samples a symbol that it should give."""
+    ratio = samples_per_symbol(waveform, sample_rate)
+    is_whole = abs(ratio - round(ratio)) <= 1e-4 * ratio
+    if waveform.pulse is None:
+        if is_whole and round(ratio) <= 16:
+            return [], round(ratio)
+        times, bandwidth = _times(LOW_PASS_REACH), min(ratio, 2)
+        return (bandwidth * np.sinc(bandwidth * times) * np.kaiser(len(times), 6)).tolist(), 2
+    table = waveform.pulse.at(_times(waveform.pulse.reach))
+    if waveform.pulse.shape == "rectangular" and not is_whole:
+        # Sharp edges would take in now one sample more, now one less, and the gain would flicker.
+        width = TABLE_OVERSAMPLING / ratio
+        places = np.arange(-math.ceil(width / 2), math.ceil(width / 2) + 1)
+        sample = np.clip(width / 2 + 0.5 - abs(places), 0, 1)
+        table = np.convolve(table, sample / sample.sum())
+    return table.tolist(), waveform.pulse.sps
+
+
+class front_end(table_front_end):
+    """Samples at any rate in, the receiver's input out.
+
+    It blanks clicks, mixes down, applies the waveform's matched filter and resamples to `sps`
+    samples a symbol, which is `output_rate` Hz. It adds no delay.
+
+    sample_rate is the input's, in Hz: from the signal's bandwidth to 10000 samples a symbol.
+    carrier is the signal's place in the input, in Hz, within half the sample rate of 0. n_rx is 1
+    to 8 antennas. With real_input the inputs are floats, such as a receiver's audio, and a negative
+    carrier mirrors the spectrum.
+
+    Tags keep their time, and rx_time, rx_rate, rx_freq and packet_len are converted. A burst that
+    is marked by packet_len, rx_eob or tx_eob comes out whole without waiting for the next.
     """
-    offset = np.zeros((1, 1), complex)
-    for chunk in chunks:
-        with np.errstate(all="ignore"):
-            chunk = np.where(abs(chunk) < 1e15, chunk, 0)
-        if chunk.shape[1] >= 4096 or (chunk.size and not offset.any()):
-            mean = chunk.mean(axis=1, keepdims=True, dtype=complex)
-            spread = np.var(chunk, axis=1, keepdims=True, dtype=complex).real
-            # A lone spike moves the mean by its height over the count, which never passes this.
-            offset = mean * (abs(mean) ** 2 * chunk.shape[1] > 30 * samples_per_symbol * spread)
-        chunk = chunk - offset.astype(np.complex64)
-        yield 1j * chunk.conj() if swap_iq else chunk
 
-
-def mixed_down(chunks: Iterable[ComplexArray], cycles_per_sample: float) -> Iterator[ComplexArray]:
-    turns = np.zeros(0, np.complex64)
-    done = 0
-    for chunk in chunks:
-        count = chunk.shape[1]
-        if len(turns) < count:
-            turns = np.exp(-2j * np.pi * cycles_per_sample * np.arange(count)).astype(np.complex64)
-        start = np.exp(-2j * np.pi * (cycles_per_sample * done % 1))
-        yield chunk * (turns[:count] * np.complex64(start)) if cycles_per_sample else chunk
-        done += count
-
-
-def resampled(chunks: Iterable[ComplexArray], plan: Resampling) -> Iterator[ComplexArray]:
-    """With the filter's delay taken out: output n lies at input n * down / up."""
-    if len(plan.taps) == 1:
-        yield from chunks
-        return
-    from scipy.signal import upfirdn  # slow to import
-
-    held: ComplexArray | None = None
-    first = given = 0  # `first` is a multiple of down, so the held samples keep the output's grid
-
-    def outputs(samples: ComplexArray, end: int) -> ComplexArray:
-        parts = upfirdn(plan.taps, np.stack([samples.real, samples.imag]), plan.up, plan.down)
-        skip = plan.delay - first // plan.down * plan.up
-        real, imaginary = parts[..., given + skip:end + skip]
-        return np.asarray(real + 1j * imaginary, np.complex64)
-
-    for chunk in chunks:
-        held = chunk if held is None else np.hstack([held, chunk])
-        end = (first + held.shape[1]) * plan.up // plan.down - plan.delay
-        if end > given + 4 * plan.delay:
-            yield outputs(held, end)
-            given = end
-            keep = max(first, (given - plan.delay) // plan.up * plan.down)
-            held, first = held[:, keep - first:], keep
-    if held is not None and held.size:
-        yield outputs(held, (first + held.shape[1]) * plan.up // plan.down)
+    def __init__(self, waveform: Waveform, sample_rate: float, carrier: float = 0, n_rx: int = 1, *,
+                 real_input: bool = False) -> None:
+        if not isinstance(waveform, Waveform):
+            raise TypeError("waveform must be a Waveform, such as load_waveform('qpsk') gives, "
+                            f"not {type(waveform).__name__}")
+        table, sps = filter_table(waveform, sample_rate)
+        super().__init__(sample_rate, waveform.symbol_rate, table, TABLE_OVERSAMPLING, sps, carrier,
+                         n_rx, real_input, waveform.frame.frame_length or 40)

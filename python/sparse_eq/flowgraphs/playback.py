@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Streams a recording through the receiver block."""
+"""Streams a recording through the front end and the receiver."""
 from __future__ import annotations
 
 import bisect
 import itertools
+import math
+from dataclasses import dataclass
 from typing import Any, Callable, Iterator, Sequence
 
 import numpy as np
@@ -12,9 +14,25 @@ from gnuradio import gr
 
 from .._native import receiver
 from ..aliases import ComplexArray
-from .frames import Frame, FrameSink
-from .running import run
+from ..recordings.recording import Recording
 from ..waveforms.waveform import Waveform
+from .frames import BatchSink, Frames
+from .front_end import front_end
+from .running import run
+
+BUFFER = 1 << 18
+"""Items. With less, waking the threads and Python costs as much as the work."""
+BATCH_SYMBOLS = 1 << 15
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How a recording is to be read."""
+    waveform: Waveform
+    sample_rate: float
+    carrier: float
+    swap_iq: bool
+    receiver_options: dict[str, Any]
 
 
 class ChunkSource(gr.sync_block):
@@ -52,41 +70,64 @@ class ChunkSource(gr.sync_block):
         return count
 
 
-def _arrivals(frame: Frame) -> tuple[int, int]:
-    """The samples at which the first symbol's earliest clear echo, and its strongest, peak."""
-    power = np.sum(abs(frame.reports[0].channel) ** 2, axis=(0, 1))
-    return (frame.sample + int(np.argmax(power > 0.001 * power.max())),
-            frame.sample + int(np.argmax(power)))
+def _swapped(chunks: Iterator[ComplexArray]) -> Iterator[ComplexArray]:
+    for chunk in chunks:
+        swapped = np.empty(chunk.shape, np.complex64)
+        swapped.real, swapped.imag = chunk.imag, chunk.real
+        yield swapped
 
 
-def receive_chunks(chunks: Iterator[ComplexArray], antennas: int, sps: int, breaks: Sequence[int],
-                   waveform: Waveform, deliver: Callable[[Frame], None], **options: Any) -> int:
-    """Delivers each frame that lies whole in the chunks, and returns how many others were seen."""
-    rate = sps * waveform.symbol_rate
-    # A frame at the very start still needs room for the window that opens before it.
-    lead = (waveform.frame.max_delay_spread + 16) * sps
-    source = ChunkSource(itertools.chain([np.zeros((antennas, lead), np.complex64)], chunks),
-                         antennas, [place + lead for place in breaks])
-    partial = 0
+class Playback:
+    """A flowgraph that ends in `front`, the front end, for a receiver to be connected to."""
 
-    def sort_out(frame: Frame) -> None:
-        nonlocal partial
-        earliest, strongest = _arrivals(frame) if frame.is_whole else (0, 0)
-        last = earliest + (waveform.frame.frame_length - 2) * sps
-        if frame.is_whole and strongest > lead - sps and last < (source.length or last + 1):
-            frame.time = (strongest - lead) / rate
-            deliver(frame)
-        else:
-            partial += 1
+    def __init__(self, recording: Recording, tuning: Tuning) -> None:
+        waveform = tuning.waveform
+        # Real audio holds the signal twice, and the mirrored one lies at minus the carrier.
+        carrier = -tuning.carrier if tuning.swap_iq and recording.is_real else tuning.carrier
+        self.front = front_end(waveform, tuning.sample_rate, carrier, recording.antennas)
+        self.step = tuning.sample_rate / self.front.output_rate
+        # A frame at the very start still needs room for the window that opens before it.
+        self.lead = math.ceil((waveform.frame.max_delay_spread + 16) * self.front.sps * self.step)
+        chunks = itertools.chain(
+            [np.zeros((recording.antennas, self.lead), np.complex64)],
+            _swapped(recording.chunks) if tuning.swap_iq else recording.chunks)
+        self.source = ChunkSource(chunks, recording.antennas,
+                                  [place + self.lead for place in recording.breaks])
+        self.antennas = recording.antennas
+        self.flowgraph = gr.top_block("equalize")
+        self.connect(self.source, self.front, self.antennas)
 
-    block = receiver(waveform.frame, antennas, sps, sample_rate=rate, **options)
-    sink = FrameSink(waveform.frame, sort_out)
-    flowgraph = gr.top_block("equalize")
-    for antenna in range(antennas):
-        flowgraph.connect((source, antenna), (block, antenna))
-    for stream in range(waveform.frame.n_tx):
-        flowgraph.connect((block, stream), (sink, stream))
-    run(flowgraph)
-    if error := source.error or sink.error:
-        raise error
-    return partial
+    def connect(self, first: Any, second: Any, ports: int) -> None:
+        for port in range(ports):
+            first.set_min_output_buffer(port, BUFFER)
+            self.flowgraph.connect((first, port), (second, port))
+
+    def run(self) -> None:
+        run(self.flowgraph)
+        if self.source.error:
+            raise self.source.error
+
+
+def receive_recording(recording: Recording, tuning: Tuning, deliver: Callable[[Frames], None],
+                      keeps_reports: bool = False) -> None:
+    """Delivers batches. A frame that either end of the recording cuts is marked as not whole."""
+    playback, frame = Playback(recording, tuning), tuning.waveform.frame
+    sps, rate = playback.front.sps, playback.front.output_rate
+    start = playback.lead / playback.step
+
+    def place(frames: Frames) -> None:
+        strongest = frames.summaries["strongest"]
+        last = frames.summaries["earliest"] + (frame.frame_length - 2) * sps
+        end = (playback.source.length or math.inf) / playback.step
+        frames.summaries["is_whole"] = frames.is_whole & (strongest > start - sps) & (last < end)
+        frames.time = (strongest - start) / rate
+        deliver(frames)
+
+    block = receiver(frame, recording.antennas, sps, sample_rate=rate, **tuning.receiver_options)
+    sink = BatchSink(frame, place, BATCH_SYMBOLS, keeps_reports)
+    playback.connect(playback.front, block, recording.antennas)
+    playback.connect(block, sink, frame.n_tx)
+    playback.run()
+    sink.drain()
+    if sink.error:
+        raise sink.error

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ..aliases import ComplexArray
-from ..flowgraphs.frames import Frame, Report
+from ..flowgraphs.frames import Frames, Report
 from ..waveforms.waveform import Waveform
 from .panels import draw_constellation, draw_taps
 from .saving import picture
@@ -32,19 +32,20 @@ class _EvenSample(Generic[Item]):
 
 
 class Reception:
-    def __init__(self, waveform: Waveform, sps: int) -> None:
-        self.rate, self.sps = waveform.symbol_rate, sps
+    def __init__(self, waveform: Waveform) -> None:
+        self.rate = waveform.symbol_rate
         self.is_payload = np.ones(waveform.frame.frame_length, bool)
         if waveform.frame.known_positions.size < waveform.frame.frame_length:
             self.is_payload[waveform.frame.known_positions] = False
         self.reports = _EvenSample[tuple[float, Report]](600)
         self.symbols = _EvenSample[ComplexArray](64)
 
-    def add(self, frame: Frame) -> None:
-        for report in frame.reports:
-            self.reports.add((frame.time + report.symbol / self.rate, report))
-        payload = frame.symbols[:, self.is_payload]
-        self.symbols.add(payload[:, ::max(1, payload.shape[1] // 4000)].copy())
+    def add(self, frames: Frames) -> None:
+        for frame in frames:
+            for report in frame.reports:
+                self.reports.add((frame.time + report.symbol / self.rate, report))
+            payload = frame.symbols[:, self.is_payload]
+            self.symbols.add(payload[:, ::max(1, payload.shape[1] // 4000)].copy())
 
     def _draw_channel(self, figure: Any, axes: Any, times: Any, reports: Any) -> None:
         power = np.array([np.sum(abs(report.channel) ** 2, axis=(0, 1)) for report in reports]).T
@@ -55,7 +56,8 @@ class Reception:
         spaced = np.stack([level, np.full_like(level, np.nan)], axis=-1).reshape(len(level), -1)
         mesh = axes.pcolormesh(
             np.column_stack([times, ends]).ravel(),
-            np.arange(len(level) + 1) / self.sps, spaced[:, :-1], vmin=-40, vmax=0, rasterized=True)
+            np.arange(len(level) + 1) / reports[0].design.sps, spaced[:, :-1],
+            vmin=-40, vmax=0, rasterized=True)
         axes.set(title="channel", ylabel="delay, symbols")
         figure.colorbar(mesh, ax=axes, label="power, dB")
 

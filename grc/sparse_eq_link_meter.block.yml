@@ -30,6 +30,6 @@ templates:
         sparse_eq.link_meter(${constellation}, ${window})
 
 documentation: |-
-    The running SNR of equalized symbols in dB, for a number sink. It measures the distance to the nearest point and leaves training out, so it reads high once errors are common.
+    The running SNR of equalized symbols in dB, for a number sink. It measures the payload's distance to the nearest point and corrects that for wrong decisions. Where the training shows a larger error, it reads that.
 
 file_format: 1

@@ -206,8 +206,10 @@ class receiver(gr.basic_block):
 
 
 class table_front_end(gr.basic_block):
-    sps: int
-    output_rate: float
+    @property
+    def sps(self) -> int: ...
+    @property
+    def output_rate(self) -> float: ...
 
     def __init__(self, sample_rate: float, symbol_rate: float, pulse: Sequence[float],
                  pulse_oversampling: float, sps: int, carrier: float, n_rx: int, real_input: bool,
@@ -215,10 +217,14 @@ class table_front_end(gr.basic_block):
 
 
 class FrameBatch:
-    symbols: ComplexArray
-    frames: npt.NDArray[np.void]
-    streams: npt.NDArray[np.void]
-    reports: list[Any]
+    @property
+    def symbols(self) -> ComplexArray: ...
+    @property
+    def frames(self) -> npt.NDArray[np.void]: ...
+    @property
+    def streams(self) -> npt.NDArray[np.void]: ...
+    @property
+    def reports(self) -> list[Any]: ...
 
 
 class frame_collector(gr.basic_block):

@@ -47,7 +47,8 @@ void bind_frame_collector(py::module& module)
 
     py::class_<frame_collector, gr::sync_block, gr::block, gr::basic_block,
                std::shared_ptr<frame_collector>>(module, "frame_collector")
-        .def(py::init(&frame_collector::make))
+        .def(py::init(&frame_collector::make), py::arg("frame"), py::arg("consume"),
+             py::arg("least_symbols"), py::arg("keeps_reports"))
         .def("drain", &frame_collector::drain);
 }
 

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, gr_unittest, pdu, sparse_eq
+from gnuradio.grc.core.platform import Platform
 from gnuradio.sparse_eq.waveforms.pulses import Pulse
 
 import reference
-from links import QPSK, Flowgraph, TestCase, captured_log, run, tag, time_stamp, wait_until
+from links import (QPSK, SOURCE, Flowgraph, TestCase, captured_log, run, tag, time_stamp,
+                   wait_until)
 
 WAVEFORM = replace(sparse_eq.load_waveform("qpsk"), symbol_rate=1000)
 
@@ -157,6 +159,22 @@ class Tags(TestCase):
                          [(0, 401), (401, 667), (1068, 201)])
         wanted = direct_sum(np.hstack(bursts), 3000, 0)
         self.assertLess(error_db(np.array(sink.data()), wanted), -57)
+
+
+class Definition(TestCase):
+    def test_grc_makes_python_and_cpp_with_the_defaults(self):
+        platform = Platform(name="test", prefs=gr.prefs(), version=gr.version())
+        platform.build_library([gr.prefix() + "/share/gnuradio/grc/blocks", str(SOURCE / "grc")])
+        flowgraph = platform.make_flow_graph()
+        block = flowgraph.new_block("sparse_eq_front_end")
+        block.params["id"].set_value("front")
+        flowgraph.rewrite()
+        block.validate()
+        errors = [line for line in block.get_error_messages() if "connected" not in line]
+        self.assertEqual(errors, [])
+        self.assertEqual(eval(block.templates.render("make")).output_rate, 500e3)
+        self.assertRegex(block.cpp_templates.render("make"),
+                         r"(?s)^this->front = .*\{1000000.0, 250000.0,.*64, 2, 0.0, 1, false, 2048")
 
 
 if __name__ == "__main__":

@@ -74,8 +74,9 @@ HWY_INLINE void store_sum(Tag whole, hn::Vec<Tag> value, sample_t* to)
     }
 }
 
-//! Several outputs at once hide the latency of each one's chain of sums.
-template <int Outputs>
+//! Several outputs at once hide the latency of each one's chain of sums. At a whole step they
+//! have one phase, and share the loads of its taps.
+template <int Outputs, bool OnePhase>
 HWY_INLINE void polyphase_outputs(const sample_t* input, const filter_bank& bank,
                                   std::int64_t place, std::int64_t step, sample_t* output)
 {
@@ -84,19 +85,19 @@ HWY_INLINE void polyphase_outputs(const sample_t* input, const filter_bank& bank
     const sample_t* windows[Outputs];
     const sample_t* taps[Outputs];
     vector sums[Outputs];
-#pragma GCC unroll 4
+#pragma GCC unroll 8
     for (int k = 0; k < Outputs; ++k, place += step) {
         windows[k] = input + (place >> filter_bank::fraction_bits);
         taps[k] = bank.taps + ((place >> shift) & last_phase) * bank.length;
         sums[k] = hn::Zero(tag());
     }
     for (int i = 0; i < bank.length; i += samples) {
-#pragma GCC unroll 4
+#pragma GCC unroll 8
         for (int k = 0; k < Outputs; ++k) {
-            sums[k] = hn::MulAdd(load(windows[k] + i), load(taps[k] + i), sums[k]);
+            sums[k] = hn::MulAdd(load(windows[k] + i), load(taps[OnePhase ? 0 : k] + i), sums[k]);
         }
     }
-#pragma GCC unroll 4
+#pragma GCC unroll 8
     for (int k = 0; k < Outputs; ++k) {
         store_sum(tag(), sums[k], output + k);
     }
@@ -107,11 +108,16 @@ void polyphase_fir(const sample_t* input, const filter_bank& given, std::int64_t
 {
     const filter_bank bank = given;
     int k = 0;
+    if (step % (std::int64_t{1} << filter_bank::fraction_bits) == 0) {
+        for (; k + 8 <= count; k += 8) {
+            polyphase_outputs<8, true>(input, bank, place + k * step, step, output + k);
+        }
+    }
     for (; k + 4 <= count; k += 4) {
-        polyphase_outputs<4>(input, bank, place + k * step, step, output + k);
+        polyphase_outputs<4, false>(input, bank, place + k * step, step, output + k);
     }
     for (; k < count; ++k) {
-        polyphase_outputs<1>(input, bank, place + k * step, step, output + k);
+        polyphase_outputs<1, true>(input, bank, place + k * step, step, output + k);
     }
 }
 

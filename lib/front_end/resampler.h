@@ -3,6 +3,8 @@
 
 #include "front_end/front_end_kernels.h"
 
+#include <boost/align/aligned_allocator.hpp>
+
 #include <vector>
 
 namespace gr::sparse_eq
@@ -48,7 +50,7 @@ private:
 
     std::int64_t d_step; //!< fixed point
     int d_half;          //!< taps before time 0
-    std::vector<sample_t> d_taps;
+    std::vector<sample_t, boost::alignment::aligned_allocator<sample_t, 64>> d_taps;
     kernels::filter_bank d_bank{};
     std::vector<std::vector<sample_t>> d_samples;
     std::int64_t d_first; //!< index of d_samples[r][0] in the input

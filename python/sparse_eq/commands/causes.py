@@ -126,7 +126,7 @@ def _other_constellations(tuning: Tuning) -> Iterator[tuple[str, Tuning]]:
 
 def _longer_echoes(tuning: Tuning) -> Iterator[tuple[str, Tuning]]:
     spread = max(tuning.waveform.frame.max_delay_spread, 2)
-    for longer in (2 * spread, 4 * spread, 16 * spread):
+    for longer in (spread << doublings for doublings in range(1, 6)):
         if longer > min(LONGEST_SPREAD, len(tuning.waveform.frame.known_positions)):
             return
         try:

@@ -20,7 +20,7 @@ from .frames import BatchSink, Frames
 from .front_end import front_end
 from .running import run
 
-BUFFER = 1 << 18
+BUFFER = 1 << 17
 """Items. With less, waking the threads and Python costs as much as the work."""
 BATCH_SYMBOLS = 1 << 15
 

@@ -5,6 +5,7 @@
 #include "design/dictionaries.h"
 #include "solve/matrix.h"
 #include "solve/selection.h"
+#include "support/progress.h"
 
 namespace gr::sparse_eq
 {
@@ -100,7 +101,13 @@ std::vector<complex_t> matching_pursuit(const complex_array<2>& dictionary,
         return inner_product(residual, residual).real();
     });
     const double rounding = 1e-24 * search.error();
-    search.run(std::max(tolerance, rounding), checked_budget(max_taps, gram.size()));
+    const int budget = checked_budget(max_taps, gram.size());
+    progress_stage progress("choosing atoms", budget);
+    for (int atoms_held = 1; atoms_held <= budget && search.size() == atoms_held - 1;
+         ++atoms_held) {
+        search.run(std::max(tolerance, rounding), atoms_held);
+        progress.reach(atoms_held);
+    }
     return search.weights();
 }
 

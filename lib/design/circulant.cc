@@ -2,6 +2,7 @@
 #include "design/circulant.h"
 
 #include "support/numeric.h"
+#include "support/progress.h"
 #include "support/size_limits.h"
 
 #include <Eigen/Cholesky>
@@ -45,6 +46,7 @@ block_circulant block_circulant::channel(const link_statistics& link, int period
     volk::vector<complex_t> column(period);
     volk::vector<complex_t> spectrum(period);
     for (int port = 0; port < result.width(); ++port) {
+        checkpoint();
         for (int t = 0; t < n_tx; ++t) {
             std::fill(column.begin(), column.end(), 0.0);
             link.for_symbols_of(port, [&](int symbol, complex_t gain) {
@@ -69,6 +71,32 @@ block_circulant block_circulant::correlation(const link_statistics& link, int pe
         for (int port = 0; port < result.width(); ++port) {
             result.d_bins(f, port, port) += link.noise_level(port % link.n_rx());
         }
+    }
+    return result;
+}
+
+block_circulant block_circulant::noise(const link_statistics& link)
+{
+    const int width = link.sps() * link.n_rx();
+    const int reach = ceil_div(link.noise_bandwidth(), width);
+    const int period = next_power_of_two(ceil_div(link.size(), width) + reach + 1);
+    block_circulant result(zero_bins(period, width, width));
+    volk::vector<complex_t> column(period);
+    volk::vector<complex_t> spectrum(period);
+    for (int port = 0; port < width; ++port) {
+        for (int other = 0; other < width; ++other) {
+            std::fill(column.begin(), column.end(), 0.0);
+            for (int time = -reach; time <= reach; ++time) {
+                if (std::abs(time * width + port - other) <= link.noise_bandwidth()) {
+                    column[floor_mod(time, period)] += link.noise_entry(time * width + port, other);
+                }
+            }
+            result.d_fft.forward(column.data(), spectrum.data());
+            for (int f = 0; f < period; ++f) {
+                result.d_bins(f, port, other) = spectrum[f];
+            }
+        }
+        checkpoint();
     }
     return result;
 }
@@ -105,6 +133,7 @@ block_circulant block_circulant::inverse() const
         if (width() == 1) {
             bins(f, 0, 0) = 1 / d_bins(f, 0, 0).real();
         } else {
+            checkpoint();
             bin(bins, f) =
                 factor.compute(bin(d_bins, f)).solve(bin_matrix::Identity(width(), width()));
         }
@@ -116,6 +145,9 @@ block_circulant block_circulant::operator*(const block_circulant& right) const
 {
     complex_array<3> bins = zero_bins(period(), width(), right.d_bins.extent(2));
     for (int f = 0; f < period(); ++f) {
+        if (width() > 1) {
+            checkpoint();
+        }
         bin(bins, f) = bin(d_bins, f).lazyProduct(bin(right.d_bins, f));
     }
     return block_circulant(std::move(bins));
@@ -137,6 +169,7 @@ complex_vector block_circulant::multiply(const complex_vector& values, int lengt
     complex_vector product(length);
     volk::vector<complex_t> sum(period());
     for (int port = 0; port < width(); ++port) {
+        checkpoint();
         std::fill(sum.begin(), sum.end(), 0.0);
         for (int input = 0; input < inputs; ++input) {
             for (int f = 0; f < period(); ++f) {

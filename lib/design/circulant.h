@@ -18,6 +18,8 @@ public:
     static block_circulant channel(const link_statistics& link, int period);
     //! H H^H + noise, which approximates R_yy. Coloured noise counts as white.
     static block_circulant correlation(const link_statistics& link, int period);
+    //! R_nn, coloured noise included. Exact, as the period is too long for the span to wrap.
+    static block_circulant noise(const link_statistics& link);
     //! (I + H^H H / noise)^-1, which approximates the posterior error covariance.
     static block_circulant error_covariance(const link_statistics& link, int period);
 

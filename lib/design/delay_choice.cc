@@ -2,6 +2,7 @@
 #include "design/delay_choice.h"
 
 #include "support/power_profile.h"
+#include "support/progress.h"
 
 #include <limits>
 #include <map>
@@ -17,6 +18,9 @@ constexpr int grid_points = 8;
 //! On a plateau the first guess stands, as it leaves the taps the most room on both sides.
 constexpr double worthwhile_db = 0.02;
 constexpr double negligible_edges = 0.01;
+//! Delays that a search tends to try, for telling its progress.
+constexpr int usual_trials = 20;
+constexpr int usual_trials_with_feedback = 5;
 
 bool reaches_span(const link_statistics& link, int delay)
 {
@@ -31,7 +35,9 @@ class delay_search
 {
 public:
     delay_search(const link_statistics& link, int feedback_span, dense_solver& solver)
-        : d_link(link), d_feedback_span(feedback_span), d_solver(solver)
+        : d_link(link), d_feedback_span(feedback_span), d_solver(solver),
+          d_progress("choosing the delay",
+                     feedback_is_full() ? usual_trials_with_feedback : usual_trials)
     {
     }
 
@@ -48,6 +54,7 @@ public:
     {
         delay = std::clamp(delay, 0, d_link.ages() - 1);
         if (d_costs.count(delay) == 0) {
+            d_progress.reach(static_cast<double>(d_costs.size()));
             d_costs[delay] = cost(delay);
         }
         const double excess = d_costs[delay] - d_best_cost;
@@ -94,6 +101,7 @@ private:
     const link_statistics& d_link;
     int d_feedback_span;
     dense_solver& d_solver;
+    progress_stage d_progress;
     std::map<int, double> d_costs;
     bool d_has_room = false;
     int d_best = 0;

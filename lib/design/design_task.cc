@@ -3,6 +3,7 @@
 
 #include "design/checks.h"
 #include "design/delay_choice.h"
+#include "support/progress.h"
 
 namespace gr::sparse_eq
 {
@@ -27,7 +28,9 @@ design_task::design_task(const channel_model& model, const design_options& optio
     : d_link(checked_link(model, options)), d_solver(d_link),
       d_problem(d_link, choose_delay(options), options.feedback_span)
 {
+    progress_stage progress("solving the dense equalizer", d_link.n_tx());
     for (int t = 0; t < d_link.n_tx(); ++t) {
+        progress.reach(t);
         d_dense_weights.push_back(d_solver.solve(d_problem, t));
         d_dense_mse.push_back(d_problem.mse(t, d_dense_weights.back()));
     }

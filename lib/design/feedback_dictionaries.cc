@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "design/dictionaries.h"
 #include "solve/matrix.h"
+#include "support/progress.h"
 
 namespace gr::sparse_eq
 {
@@ -18,7 +19,9 @@ class error_covariance : public gram_matrix
 public:
     explicit error_covariance(design_task& task) : d_task(task), d_past(task.problem().fed_back())
     {
+        progress_stage progress("forming the error covariance", d_past.count);
         for (int i = 0; i < d_past.count; ++i) {
+            progress.reach(i);
             d_diagonal.push_back(column(d_past.first + i)[d_past.first + i].real());
         }
     }
@@ -88,7 +91,9 @@ private:
         const error_covariance covariance(task);
         const int order = task.problem().symbol_count();
         matrix whole(order, order);
+        progress_stage progress("forming the error covariance", order);
         for (int j = 0; j < order; ++j) {
+            progress.reach(j);
             const complex_vector column = covariance.column(j);
             std::copy(column.begin(), column.end(), whole.col(j).begin());
         }

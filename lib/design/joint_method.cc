@@ -1,11 +1,30 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "design/elimination.h"
 #include "design/methods.h"
-#include "solve/selection.h"
+#include "support/progress.h"
 
 namespace gr::sparse_eq
 {
 namespace
 {
+
+//! K^2 N for a pursuit of K taps out of N: some seconds. Beyond it, taps are dropped in batches.
+constexpr double most_pursuit_work = 4e9;
+
+complex_vector sparse_weights(design_task& task, int stream, const selection_goal& goal)
+{
+    const equalizer_problem& problem = task.problem();
+    const complex_vector& dense = task.dense_weights(stream);
+    if (std::pow(problem.size(), 3) > most_pursuit_work &&
+        selection_work(problem, dense, goal, likely_atoms(problem, dense, goal)) >
+            most_pursuit_work) {
+        complex_vector weights = batch_elimination(problem).thin(stream, dense, goal);
+        if (selection_work(problem, dense, goal, count_nonzero(weights)) > most_pursuit_work) {
+            return weights;
+        }
+    }
+    return select_atoms(problem.for_stream(stream), dense, goal);
+}
 
 bool fits_budgets(const complex_vector& weights, int samples, const design_options& options)
 {
@@ -23,8 +42,8 @@ complex_vector stream_weights(design_task& task, const design_options& options, 
     if (limit_db == 0 && dense_fits) {
         return dense;
     }
-    complex_vector weights = select_atoms(
-        task.problem().for_stream(stream), dense,
+    complex_vector weights = sparse_weights(
+        task, stream,
         {task.dense_mse(stream), allowance_of(limit_db), options.max_taps, task.link().size(),
          options.max_feedback_taps, options.feedback_span > 0, options.sps > 1});
     // The limit is a promise, so it does not rest on the pursuit's own running error.
@@ -38,7 +57,9 @@ complex_vector stream_weights(design_task& task, const design_options& options, 
 std::vector<complex_vector> joint_weights(design_task& task, const design_options& options)
 {
     std::vector<complex_vector> weights(task.link().n_tx());
+    progress_stage progress("choosing taps", task.link().n_tx());
     for (int t = 0; t < task.link().n_tx(); ++t) {
+        progress.reach(t);
         weights[t] = stream_weights(task, options, t);
     }
     return weights;

@@ -2,6 +2,7 @@
 #include "design/link_statistics.h"
 
 #include "support/numeric.h"
+#include "support/progress.h"
 #include "support/size_limits.h"
 
 #include <algorithm>
@@ -13,6 +14,9 @@ namespace
 
 //! Noise is taken as at least this share of an antenna's power, to keep R_yy invertible.
 constexpr double noise_floor = 1e-8;
+//! Loops of fewer products take milliseconds, and need no checkpoints.
+constexpr double long_loop = 1e6;
+constexpr int rows_per_checkpoint = 64;
 
 double per_antenna(const std::vector<double>& values, int antenna)
 {
@@ -76,14 +80,18 @@ void link_statistics::correlate()
         products += std::pow(paths.size(), 2);
     }
     require(products <= limits::channel_products,
-            "the channel has too many nonzero taps: the squares of their counts for each stream "
-            "add up to "
-            "{:.3g}, and the limit is {:.3g}. Trim the taps that are only noise",
+            "the channel has too many nonzero taps: its autocorrelation takes {:.3g} products, "
+            "and the limit is {:.3g}. Trim the taps that are only noise",
             products, limits::channel_products);
     d_band = complex_array<2>({d_sps * n_rx(), 2 * d_bandwidth + 1});
+    progress_stage progress("correlating the channel", d_band.extent(0));
     for (int i = 0; i < d_band.extent(0); ++i) {
+        progress.reach(i);
         complex_t* const band = &d_band(i, d_bandwidth);
         for_symbols_of(i, [&](int symbol, complex_t gain) {
+            if (products > long_loop) {
+                checkpoint();
+            }
             const int newest = symbol / n_tx() * d_sps;
             for (const path& echo : d_paths_of_stream[symbol % n_tx()]) {
                 const int distance = (newest - echo.lag) * n_rx() + echo.port - i;
@@ -131,6 +139,9 @@ complex_vector link_statistics::response(const complex_vector& weights) const
 {
     complex_vector result(static_cast<std::size_t>(ages()) * n_tx());
     for (int i = 0; i < size(); ++i) {
+        if (i % rows_per_checkpoint == 0) {
+            checkpoint();
+        }
         if (const complex_t weight = weights[i]; weight != 0.0) {
             for_symbols_of(
                 i, [&](int symbol, complex_t gain) { result[symbol] += std::conj(gain) * weight; });
@@ -143,6 +154,9 @@ double link_statistics::noise_power(const complex_vector& weights) const
 {
     double power = 0;
     for (int i = 0; i < size(); ++i) {
+        if (i % rows_per_checkpoint == 0) {
+            checkpoint();
+        }
         if (weights[i] == 0.0) {
             continue;
         }

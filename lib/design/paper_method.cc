@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "design/dictionaries.h"
+#include "design/elimination.h"
 #include "design/methods.h"
+#include "support/progress.h"
+#include "support/size_limits.h"
 
 namespace gr::sparse_eq
 {
@@ -12,6 +15,7 @@ struct stream_search {
     pursuit search;
     double error_limit;
     int budget;
+    int expected_taps;
 
     bool can_step() const { return search.size() < budget && search.next_score() > 0; }
 };
@@ -28,6 +32,9 @@ public:
     std::vector<complex_vector> weights()
     {
         const int n_tx = d_task.link().n_tx();
+        for (int t = 0; t < n_tx; ++t) {
+            d_expected_taps.push_back(expected_taps(t));
+        }
         std::vector<complex_vector> feedback(n_tx);
         for (int t = 0; t < n_tx; ++t) {
             feedback[t] = choose_feedback(t);
@@ -43,6 +50,39 @@ private:
     bool has_feedback() const { return d_options.feedback_span > 0; }
     double allowance(int stream) const { return allowance_of(loss_limit_db(d_options, stream)); }
 
+    //! Of the feedforward filter. Refuses now a pursuit that would outgrow its table minutes later.
+    int expected_taps(int stream) const
+    {
+        const equalizer_problem& problem = d_task.problem();
+        const int size = d_task.link().size();
+        const selection_goal goal{d_task.dense_mse(stream), allowance(stream), d_budget};
+        const complex_vector& dense = d_task.dense_weights(stream);
+        const std::int64_t room = limits::table_entries / size;
+        const int likely = std::min(likely_atoms(problem, dense, goal), size);
+        if (likely <= room || (allowance(stream) == 1 && d_budget >= size)) {
+            return likely;
+        }
+        complex_vector weights = batch_elimination(problem).thin(stream, dense, goal);
+        weights.resize(size);
+        const int taps = count_nonzero(weights);
+        require(taps <= room,
+                "method 'paper' can choose at most {} taps out of {}, and this channel needs about "
+                "{}: use method 'auto', shorten num_taps, raise max_loss_db, or set max_taps",
+                room, size, taps);
+        return taps;
+    }
+
+    //! A pursuit of K taps costs K^2, times the size of the dictionary.
+    template <typename Count>
+    static double work_of(const std::vector<stream_search>& searches, Count taps)
+    {
+        double work = 0;
+        for (const stream_search& stream : searches) {
+            work += std::pow(taps(stream), 2);
+        }
+        return work;
+    }
+
     complex_vector choose_feedback(int stream)
     {
         if (!has_feedback()) {
@@ -52,8 +92,13 @@ private:
             d_shelf.feedback(d_options.feedback_dictionary).start(stream, d_options.literal);
         // Without a tap count, the feedback gets half of the allowed loss.
         const bool by_count = d_options.max_feedback_taps || allowance(stream) == 1;
-        search.run(by_count ? 0 : least_error * std::sqrt(allowance(stream)),
-                   std::min(d_options.max_feedback_taps.value_or(d_budget), d_budget - 1));
+        const int budget = std::min({d_options.max_feedback_taps.value_or(d_budget), d_budget - 1,
+                                     d_task.problem().fed_back().count});
+        progress_stage progress("choosing feedback taps", budget);
+        for (int taps = 1; taps <= budget && search.size() == taps - 1; ++taps) {
+            search.run(by_count ? 0 : least_error * std::sqrt(allowance(stream)), taps);
+            progress.reach(taps);
+        }
         d_feedback_loss.push_back(search.error() / least_error);
         return search.weights();
     }
@@ -71,18 +116,29 @@ private:
                 continue;
             }
             auto [search, least_error] = dictionary.start(t, feedback[t], d_options.literal);
-            searches.push_back({std::move(search), least_error * remaining_allowance(t), budget});
+            searches.push_back({std::move(search), least_error * remaining_allowance(t), budget,
+                                d_expected_taps[t]});
             searches.back().search.run(0, 1);
             searched.push_back(t);
         }
 
+        progress_stage progress(
+            "choosing feedforward taps",
+            work_of(searches, [](const auto& each) { return each.expected_taps; }));
+        const auto step = [&](stream_search& stream) {
+            stream.search.step();
+            progress.reach(work_of(searches, [](const auto& each) { return each.search.size(); }));
+        };
         if (has_feedback()) {
-            pursue_jointly(searches);
+            pursue_jointly(searches, step);
         }
         for (std::size_t i = 0; i < searches.size(); ++i) {
             // A joint tolerance can leave one stream over its own limit, which is a promise.
             if (!has_feedback() || !(d_options.literal || feedback_missed(searched[i]))) {
-                searches[i].search.run(searches[i].error_limit, searches[i].budget);
+                while (searches[i].search.error() > searches[i].error_limit &&
+                       searches[i].can_step()) {
+                    step(searches[i]);
+                }
             }
             weights[searched[i]] = searches[i].search.weights();
         }
@@ -103,7 +159,8 @@ private:
     }
 
     //! One pursuit over vec(W): its dictionary is block diagonal, so the streams take turns.
-    static void pursue_jointly(std::vector<stream_search>& searches)
+    template <typename Step>
+    static void pursue_jointly(std::vector<stream_search>& searches, Step step)
     {
         while (true) {
             double excess = 0;
@@ -118,7 +175,7 @@ private:
             if (excess <= 0 || best == nullptr) {
                 return;
             }
-            best->search.step();
+            step(*best);
         }
     }
 
@@ -126,6 +183,7 @@ private:
     dictionary_shelf& d_shelf;
     const design_options& d_options;
     int d_budget;
+    std::vector<int> d_expected_taps;
     std::vector<double> d_feedback_loss;
 };
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "design/methods.h"
+#include "support/progress.h"
 
 #include <numeric>
 
@@ -22,7 +23,10 @@ complex_vector keep_largest(const wiener_problem& problem, const complex_vector&
 
     complex_vector kept(dense.size());
     double error = problem.power;
+    progress_stage progress("choosing taps", static_cast<double>(order.size()));
+    int tried = 0;
     for (const int atom : order) {
+        progress.reach(tried++);
         const row_table row(1, problem.gram.size());
         problem.gram.write_row(atom, row.view());
         complex_t residual = problem.cross[atom];
@@ -78,7 +82,9 @@ complex_vector stream_weights(design_task& task, const design_options& options, 
 std::vector<complex_vector> significant_weights(design_task& task, const design_options& options)
 {
     std::vector<complex_vector> weights(task.link().n_tx());
+    progress_stage progress("choosing taps", task.link().n_tx());
     for (int t = 0; t < task.link().n_tx(); ++t) {
+        progress.reach(t);
         weights[t] = stream_weights(task, options, t);
     }
     return weights;

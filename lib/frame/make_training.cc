@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparse_eq/frame_format.h>
 
+#include "solve/row_kernels.h"
+#include "support/progress.h"
 #include "support/size_limits.h"
 
 #include <random>
@@ -16,16 +18,20 @@ namespace
 //! Powers of j, whose products and sums are exact in doubles.
 const std::array<complex_t, 4> quarter_turns = {{{1, 0}, {0, 1}, {-1, 0}, {0, -1}}};
 
+//! Coordinate descent on the energy of the auto- and cross-correlations at small lags.
 class sidelobe_search
 {
 public:
     sidelobe_search(int length, int n_tx, unsigned seed)
         : d_length(length), d_n_tx(n_tx), d_reach(std::clamp(length / (4 * n_tx), 1, 64)),
-          d_symbols({n_tx, length}), d_sidelobes({n_tx, n_tx, 2 * d_reach + 1})
+          d_lags(2 * d_reach + 1), d_symbols({n_tx, length + 2 * d_reach}),
+          d_mirrored(d_symbols.shape()), d_sidelobes({n_tx, n_tx, d_lags})
     {
         std::mt19937 generator(seed);
+        progress_stage progress("drawing training", n_tx * length);
         for (int t = 0; t < n_tx; ++t) {
             for (int k = 0; k < length; ++k) {
+                progress.reach(t * length + k);
                 replace(t, k, quarter_turns[generator() >> 30U]);
             }
         }
@@ -35,19 +41,14 @@ public:
     bool improve()
     {
         bool changed = false;
+        progress_stage progress("improving training", d_n_tx * d_length);
         for (int t = 0; t < d_n_tx; ++t) {
             for (int k = 0; k < d_length; ++k) {
-                const complex_t before = d_symbols(t, k);
-                complex_t best = before;
-                double least = replace(t, k, before);
-                for (const complex_t value : quarter_turns) {
-                    if (const double energy = replace(t, k, value); energy < least) {
-                        least = energy;
-                        best = value;
-                    }
+                progress.reach(t * d_length + k);
+                if (const complex_t best = best_value(t, k); best != *symbol(t, k)) {
+                    replace(t, k, best);
+                    changed = true;
                 }
-                replace(t, k, best);
-                changed = changed || best != before;
             }
         }
         return changed;
@@ -55,42 +56,64 @@ public:
 
     complex_array<2> symbols() const
     {
-        std::vector<complex_t> values = d_symbols.values();
-        for (complex_t& value : values) {
-            value *= complex_t(M_SQRT1_2, M_SQRT1_2);
+        complex_array<2> result({d_n_tx, d_length});
+        for (int t = 0; t < d_n_tx; ++t) {
+            for (int k = 0; k < d_length; ++k) {
+                result(t, k) = *symbol(t, k) * complex_t(M_SQRT1_2, M_SQRT1_2);
+            }
         }
-        return {d_symbols.shape(), values};
+        return result;
     }
 
 private:
-    //! Returns the energy of the sidelobes that involve this stream.
-    double replace(int stream, int at, complex_t value)
+    const complex_t* symbol(int stream, int at) const { return &d_symbols(stream, d_reach + at); }
+
+    //! conj(x[at - lag]) for each lag from -reach on.
+    const complex_t* partners(int stream, int at) const
     {
-        const complex_t change = value - d_symbols(stream, at);
-        d_symbols(stream, at) = value;
+        return &d_mirrored(stream, d_length - 1 - at);
+    }
+
+    //! With v in this place, the energy is a constant plus 2 Re(v linear + v^2 quadratic).
+    complex_t best_value(int stream, int at) const
+    {
+        const complex_t* const place = symbol(stream, at);
+        const complex_t* const own = partners(stream, at);
+        const complex_t quadratic = rows::dot(place + 1, own + d_reach + 1, d_reach);
+        // The sidelobes hold the present symbol's own products, which have to come out again.
+        const int overlap = std::min(d_reach, at) + std::min(d_reach, d_length - 1 - at) + 1;
+        complex_t linear = -std::conj(*place) * (d_n_tx * overlap - 1.0) - 2.0 * *place * quadratic;
         for (int other = 0; other < d_n_tx; ++other) {
-            for (int lag = std::max(-d_reach, at + 1 - d_length); lag <= std::min(d_reach, at);
-                 ++lag) {
-                if (other != stream || lag != 0) {
-                    const complex_t term = change * std::conj(d_symbols(other, at - lag));
-                    d_sidelobes(stream, other, d_reach + lag) += term;
-                    d_sidelobes(other, stream, d_reach - lag) += std::conj(term);
-                }
-            }
+            linear += rows::dot(&d_sidelobes(stream, other, 0), partners(other, at), d_lags);
         }
-        double energy = 0;
+        const auto energy = [&](complex_t v) { return (v * (linear + v * quadratic)).real(); };
+        complex_t best = *place;
+        for (const complex_t value : quarter_turns) {
+            best = energy(value) < energy(best) ? value : best;
+        }
+        return best;
+    }
+
+    void replace(int stream, int at, complex_t value)
+    {
+        const complex_t change = value - *symbol(stream, at);
         for (int other = 0; other < d_n_tx; ++other) {
-            for (int lag = other == stream ? 1 : -d_reach; lag <= d_reach; ++lag) {
-                energy += std::norm(d_sidelobes(stream, other, d_reach + lag));
-            }
+            rows::add_scaled(&d_sidelobes(stream, other, 0), change, partners(other, at), d_lags);
+            rows::add_scaled(&d_sidelobes(other, stream, 0), std::conj(change),
+                             symbol(other, at - d_reach), d_lags);
         }
-        return energy;
+        d_sidelobes(stream, stream, d_reach) = 0; // the main lobe
+        d_symbols(stream, d_reach + at) = value;
+        d_mirrored(stream, d_reach + d_length - 1 - at) = std::conj(value);
     }
 
     int d_length;
     int d_n_tx;
     int d_reach;
-    complex_array<2> d_symbols;
+    int d_lags;
+    complex_array<2> d_symbols;  //!< with `reach` zeros at both ends
+    complex_array<2> d_mirrored; //!< the same, reversed and conjugated
+    //! (t, u, reach + lag) is the sum over k of x[t][k] conj(x[u][k - lag]).
     complex_array<3> d_sidelobes;
 };
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "solve/active_set.h"
 
+#include "support/progress.h"
+
 #include <limits>
 
 namespace gr::sparse_eq
@@ -104,6 +106,7 @@ active_set::move active_set::best_exchange(double least_gain) const
 
 void active_set::apply(const move& change)
 {
+    checkpoint();
     if (change.leaving >= 0) {
         remove(change.leaving);
     }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "solve/band_cholesky.h"
 
+#include "support/progress.h"
+
 namespace gr::sparse_eq
 {
 namespace
@@ -31,6 +33,9 @@ band_cholesky::band_cholesky(const gram_matrix& gram)
 
 void band_cholesky::set_column(int column, const complex_t* row)
 {
+    if (column % group == 0) {
+        checkpoint();
+    }
     const rows::view entries = d_columns.view().row(column);
     for (int i = 0, end = std::min(d_bandwidth + 1, d_size - column); i < end; ++i) {
         entries.set(i, std::conj(row[i]));
@@ -39,6 +44,9 @@ void band_cholesky::set_column(int column, const complex_t* row)
 
 void band_cholesky::subtract_from_column(int column, rows::view values, complex_t factor, int count)
 {
+    if (column % group == 0) {
+        checkpoint();
+    }
     rows::subtract_outer(d_columns.view().row(column), values, &factor, 1,
                          round_up(count, rows::granule));
 }
@@ -47,7 +55,11 @@ bool band_cholesky::factorize()
 {
     const rows::view columns = d_columns.view();
     std::array<complex_t, group> factors;
+    progress_stage progress("factorizing", d_size);
     for (int j = 0; j < d_size; ++j) {
+        if (j % group == 0) {
+            progress.reach(j);
+        }
         const rows::view column = columns.row(j);
         for (int first = std::max(0, j - d_bandwidth); first < j; first += group) {
             const int count = std::min(group, j - first);
@@ -76,6 +88,7 @@ bool band_cholesky::factorize()
 
 complex_vector band_cholesky::solve(complex_vector values) const
 {
+    checkpoint();
     const rows::view columns = d_columns.view();
     for (int j = 0; j < d_size; ++j) {
         if (values[j] == 0.0) {

@@ -2,9 +2,12 @@
 #include "solve/matrix.h"
 
 #include "solve/row_table.h"
+#include "support/progress.h"
 
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
+
+#include <memory>
 
 namespace gr::sparse_eq
 {
@@ -23,7 +26,9 @@ matrix ldl_root(matrix work)
 {
     const Eigen::Index size = work.rows();
     Eigen::VectorXd pivots(size);
+    progress_stage progress("factorizing", static_cast<double>(size));
     for (Eigen::Index j = 0; j < size; ++j) {
+        progress.reach(static_cast<double>(j));
         const Eigen::VectorXcd scaled = work.row(j).head(j).adjoint().cwiseProduct(pivots.head(j));
         work.col(j).tail(size - j).noalias() -= work.bottomLeftCorner(size - j, j) * scaled;
         pivots[j] = work(j, j).real();
@@ -33,12 +38,61 @@ matrix ldl_root(matrix work)
     return pivots.cwiseSqrt().asDiagonal() * unit.adjoint();
 }
 
+//! Columns that are worked on between two checkpoints.
+constexpr Eigen::Index panel = 128;
+
+//! U with U^H U equal to the matrix, a panel of rows at a time; empty if there is none.
+matrix cholesky_root(matrix work)
+{
+    const Eigen::Index size = work.rows();
+    progress_stage progress("factorizing", static_cast<double>(size));
+    for (Eigen::Index first = 0; first < size; first += panel) {
+        progress.reach(static_cast<double>(first));
+        const Eigen::Index count = std::min(panel, size - first);
+        auto rows = work.block(first, first, count, size - first);
+        rows.noalias() -=
+            work.block(0, first, first, count).adjoint() * work.topRightCorner(first, size - first);
+        const Eigen::LLT<matrix> corner(rows.leftCols(count));
+        if (corner.info() != Eigen::Success) {
+            return {};
+        }
+        corner.matrixL().solveInPlace(rows.rightCols(size - first - count));
+        rows.leftCols(count) = corner.matrixU();
+    }
+    return work.triangularView<Eigen::Upper>();
+}
+
+using eigen_factors = Eigen::SelfAdjointEigenSolver<matrix>;
+
+eigen_factors eigen_decomposition(const matrix& hermitian)
+{
+    constexpr Eigen::Index trial_order = 256;
+    if (hermitian.rows() <= trial_order) {
+        return eigen_factors(hermitian);
+    }
+    // The time grows with the cube of the order, so a corner of the matrix tells it in advance.
+    const auto began = std::chrono::steady_clock::now();
+    const auto factors =
+        std::make_shared<eigen_factors>(matrix(hermitian.topLeftCorner(trial_order, trial_order)));
+    const std::chrono::duration<double> trial = std::chrono::steady_clock::now() - began;
+    run_abandonable("finding eigenvectors",
+                    trial.count() *
+                        std::pow(static_cast<double>(hermitian.rows()) / trial_order, 3),
+                    [factors, hermitian] { factors->compute(hermitian); });
+    return std::move(*factors);
+}
+
 } // namespace
 
 stored_gram stored_gram::of_columns(const matrix& atoms)
 {
     matrix lower = matrix::Zero(atoms.cols(), atoms.cols());
-    lower.selfadjointView<Eigen::Lower>().rankUpdate(atoms.adjoint());
+    progress_stage progress("correlating the atoms", static_cast<double>(atoms.rows()));
+    for (Eigen::Index first = 0; first < atoms.rows(); first += panel / 2) {
+        progress.reach(static_cast<double>(first));
+        lower.selfadjointView<Eigen::Lower>().rankUpdate(
+            atoms.middleRows(first, std::min(panel / 2, atoms.rows() - first)).adjoint());
+    }
     return stored_gram(lower.selfadjointView<Eigen::Lower>());
 }
 
@@ -53,6 +107,7 @@ matrix to_matrix(const gram_matrix& gram)
 {
     matrix entries(gram.size(), gram.size());
     for (int i = 0; i < gram.size(); ++i) {
+        checkpoint();
         const row_table row(1, gram.size());
         gram.write_row(i, row.view());
         for (int j = 0; j < gram.size(); ++j) {
@@ -88,19 +143,16 @@ square_root::kind square_root::kind_named(const std::string& name)
 
 square_root::square_root(const matrix& definite, kind factorization, const char* name)
 {
-    bool factorized = true;
     if (factorization == kind::cholesky) {
-        const Eigen::LLT<matrix> factor(definite);
-        factorized = factor.info() == Eigen::Success;
-        d_atoms = factor.matrixU();
+        d_atoms = cholesky_root(definite);
     } else if (factorization == kind::ldl) {
         d_atoms = ldl_root(definite);
     } else {
-        const Eigen::SelfAdjointEigenSolver<matrix> factor(definite);
+        const eigen_factors factor = eigen_decomposition(definite);
         d_eigenvalues = factor.eigenvalues();
         d_atoms = d_eigenvalues.cwiseSqrt().asDiagonal() * factor.eigenvectors().adjoint();
     }
-    require(factorized && d_atoms.allFinite(),
+    require(d_atoms.rows() == definite.rows() && d_atoms.allFinite(),
             "{} is not positive definite: add the noise's power to its diagonal", name);
 }
 

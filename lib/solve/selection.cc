@@ -3,6 +3,7 @@
 
 #include "solve/active_set.h"
 #include "solve/gram_subset.h"
+#include "support/progress.h"
 
 namespace gr::sparse_eq
 {
@@ -29,7 +30,7 @@ constexpr int budget_overshoot = 2;
 //! Gains below this share of the error are rounding noise.
 constexpr double negligible = 1e-9;
 
-void pursue(active_set& set, double error, int most_atoms)
+void pursue(active_set& set, double error, int most_atoms, progress_stage& progress)
 {
     while ((set.size() == 0 || set.error() > error) && set.size() < most_atoms) {
         const auto addition = set.best_addition();
@@ -37,6 +38,7 @@ void pursue(active_set& set, double error, int most_atoms)
             return;
         }
         set.apply(addition);
+        progress.reach(std::pow(set.size(), 2));
     }
 }
 
@@ -80,12 +82,14 @@ complex_vector select_among_all(const wiener_problem& problem, const selection_g
     double error_limit = goal.least_error * goal.allowance;
     const int most_atoms = budget_overshoot * budget;
 
-    pursue(set, error_limit, most_atoms);
+    progress_stage progress("choosing taps",
+                            std::pow(std::min(most_atoms, problem.gram.size()), 2));
+    pursue(set, error_limit, most_atoms, progress);
     if (goal.max_tail_atoms) {
         // The first tail atoms were chosen when little else was known.
         constexpr int rounds = 4;
         for (int round = 0; round < rounds && exchange(set, error_limit); ++round) {
-            pursue(set, error_limit, most_atoms);
+            pursue(set, error_limit, most_atoms, progress);
         }
         if (set.error() > error_limit && set.size() < most_atoms) {
             error_limit = set.error() * goal.allowance;
@@ -99,7 +103,8 @@ complex_vector select_among_all(const wiener_problem& problem, const selection_g
                                 : 0;
     const int extra_atoms = thorough ? problem.gram.size() : std::max(affordable, least_extra);
     pursue(set, goal.least_error + overshoot * (error_limit - goal.least_error),
-           std::min(most_atoms, set.size() + std::max(extra_atoms, least_overshoot_atoms)));
+           std::min(most_atoms, set.size() + std::max(extra_atoms, least_overshoot_atoms)),
+           progress);
 
     while (set.size() > budget) {
         set.apply(set.cheapest_removal());
@@ -127,7 +132,29 @@ std::vector<int> screen(const gram_matrix& gram, const complex_vector& dense, do
     return kept;
 }
 
+std::vector<int> candidates(const gram_matrix& gram, const complex_vector& dense,
+                            const selection_goal& goal)
+{
+    const double excess = goal.least_error * (std::min(goal.allowance, 1.06) - 1);
+    return screen(gram, dense, screened_share * excess);
+}
+
 } // namespace
+
+int likely_atoms(const gram_matrix& gram, const complex_vector& dense, const selection_goal& goal)
+{
+    const auto kept = screen(gram, dense, goal.least_error * (goal.allowance - 1)).size();
+    return std::min(static_cast<int>(kept), goal.max_atoms.value_or(gram.size()));
+}
+
+double selection_work(const gram_matrix& gram, const complex_vector& dense,
+                      const selection_goal& goal, int atoms)
+{
+    const int all =
+        goal.max_tail_atoms ? gram.size() : static_cast<int>(candidates(gram, dense, goal).size());
+    const int held = atoms == goal.max_atoms ? std::min(budget_overshoot * atoms, all) : atoms;
+    return std::pow(held, 2) * all;
+}
 
 complex_vector select_atoms(const wiener_problem& problem, const complex_vector& dense,
                             const selection_goal& goal)
@@ -136,8 +163,7 @@ complex_vector select_atoms(const wiener_problem& problem, const complex_vector&
     if (goal.max_tail_atoms) {
         return select_among_all(problem, goal);
     }
-    const double excess = goal.least_error * (std::min(goal.allowance, 1.06) - 1);
-    const gram_subset gram(problem.gram, screen(problem.gram, dense, screened_share * excess));
+    const gram_subset gram(problem.gram, candidates(problem.gram, dense, goal));
     return gram.scatter(select_among_all(gram.part_of(problem), goal));
 }
 

@@ -23,4 +23,11 @@ struct selection_goal {
 complex_vector select_atoms(const wiener_problem& problem, const complex_vector& dense,
                             const selection_goal& goal);
 
+//! A quick and mostly generous guess of how many atoms select_atoms() will keep.
+int likely_atoms(const gram_matrix& gram, const complex_vector& dense, const selection_goal& goal);
+
+//! About how many products select_atoms() takes, if it keeps so many atoms.
+double selection_work(const gram_matrix& gram, const complex_vector& dense,
+                      const selection_goal& goal, int atoms);
+
 } // namespace gr::sparse_eq

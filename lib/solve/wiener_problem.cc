@@ -2,6 +2,7 @@
 #include "solve/wiener_problem.h"
 
 #include "solve/row_table.h"
+#include "support/progress.h"
 
 namespace gr::sparse_eq
 {
@@ -10,6 +11,7 @@ namespace
 
 row_table row_of(const gram_matrix& gram, int index)
 {
+    checkpoint();
     row_table row(1, gram.size());
     gram.write_row(index, row.view());
     return row;

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import difflib
+import logging
 from typing import Iterable
+
+log = logging.getLogger("sparse_eq")
 
 
 class InputError(ValueError):

@@ -23,9 +23,10 @@ void bind_approximation(py::module& module)
         "sparse_wiener",
         [](const py::object& correlation, const py::object& cross_correlation, double target_power,
            double max_loss_db, std::optional<int> max_taps) {
-            return sparse_wiener(to_rows("correlation", correlation),
-                                 to_complexes("cross_correlation", cross_correlation), target_power,
-                                 max_loss_db, max_taps);
+            const auto matrix = to_rows("correlation", correlation);
+            const auto cross = to_complexes("cross_correlation", cross_correlation);
+            return without_gil(
+                [&] { return sparse_wiener(matrix, cross, target_power, max_loss_db, max_taps); });
         },
         "correlation"_a, "cross_correlation"_a, "target_power"_a = 1.0, "max_loss_db"_a = 0.25,
         "max_taps"_a = py::none(),
@@ -35,9 +36,12 @@ void bind_approximation(py::module& module)
         "matching_pursuit",
         [](const py::object& dictionary, const py::object& data, double tolerance,
            std::optional<int> max_taps, const py::object& projection) {
-            return to_numpy(matching_pursuit(
-                to_rows("dictionary", dictionary), to_complexes("data", data), tolerance, max_taps,
-                projection.is_none() ? complex_array<2>() : to_rows("projection", projection)));
+            const auto atoms = to_rows("dictionary", dictionary);
+            const auto values = to_complexes("data", data);
+            const auto projector =
+                projection.is_none() ? complex_array<2>() : to_rows("projection", projection);
+            return to_numpy(without_gil(
+                [&] { return matching_pursuit(atoms, values, tolerance, max_taps, projector); }));
         },
         "dictionary"_a, "data"_a, "tolerance"_a = 0.0, "max_taps"_a = py::none(),
         "projection"_a = py::none(),
@@ -45,7 +49,10 @@ void bind_approximation(py::module& module)
 
     module.def(
         "coherence",
-        [](const py::object& dictionary) { return coherence(to_rows("dictionary", dictionary)); },
+        [](const py::object& dictionary) {
+            const auto atoms = to_rows("dictionary", dictionary);
+            return without_gil([&] { return coherence(atoms); });
+        },
         "dictionary"_a, "The largest normalized inner product of two different columns.");
 
     module.def(
@@ -55,8 +62,8 @@ void bind_approximation(py::module& module)
             design_options options{num_taps};
             options.sps = sps;
             options.feedforward_dictionary = dictionary;
-            return feedforward_coherence(to_model(channel, noise_variance, py::none(), py::none()),
-                                         options);
+            const auto model = to_model(channel, noise_variance, py::none(), py::none());
+            return without_gil([&] { return feedforward_coherence(model, options); });
         },
         "channel"_a, "noise_variance"_a, "num_taps"_a, "dictionary"_a = "circulant", "sps"_a = 1,
         "The coherence of a named feedforward dictionary on this link.");
@@ -69,8 +76,8 @@ void bind_approximation(py::module& module)
             options.delay = delay;
             options.sps = sps;
             options.feedback_dictionary = dictionary;
-            return feedback_coherence(to_model(channel, noise_variance, py::none(), py::none()),
-                                      options);
+            const auto model = to_model(channel, noise_variance, py::none(), py::none());
+            return without_gil([&] { return feedback_coherence(model, options); });
         },
         "channel"_a, "noise_variance"_a, "num_taps"_a, "feedback_span"_a,
         "dictionary"_a = "circulant", "delay"_a = py::none(), "sps"_a = 1,

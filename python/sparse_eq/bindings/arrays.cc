@@ -36,6 +36,16 @@ complex_array<Rank> shaped(const char* name, const py::handle& values, bool prom
 
 } // namespace
 
+void tell_python(const progress_report& report)
+{
+    const py::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals() != 0) {
+        throw py::error_already_set();
+    }
+    py::module::import("gnuradio.sparse_eq.progress")
+        .attr("report")(report.stage, report.share, report.seconds);
+}
+
 complex_array<3> to_links(const char* name, const py::handle& values)
 {
     return shaped<3>(name, values, true,

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "support/progress.h"
+
 #include <gnuradio/sparse_eq/design.h>
 
 #include <pybind11/complex.h>
@@ -46,11 +48,15 @@ py::array_t<Value> to_numpy(const std::vector<Value>& values)
     return array;
 }
 
-//! Runs a long computation while other Python threads go on.
+//! Passes a report to sparse_eq.progress, and throws what a signal's handler raises.
+void tell_python(const progress_report& report);
+
+//! Runs a long computation while other Python threads go on, and lets Ctrl-C end it.
 template <typename Work>
 auto without_gil(Work work)
 {
     const py::gil_scoped_release release;
+    const progress_observer observer(tell_python);
     return work();
 }
 

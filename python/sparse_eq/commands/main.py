@@ -10,13 +10,15 @@ import signal
 import sys
 from typing import Sequence
 
+from .. import progress
 from .._native import __version__
+from ..errors import log
 from . import demo, design, equalize, receive, study, transmit
+from .stopping import INTERRUPTED, Watchdog, interrupt_on_signals
 
 SUBCOMMANDS = {"demo": demo, "equalize": equalize, "design": design, "study": study,
                "receive": receive, "transmit": transmit}
 BAD_INPUT = 2
-INTERRUPTED = 130
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -44,15 +46,42 @@ def _join_negative_values(words: Sequence[str]) -> list[str]:
     return joined
 
 
+class _Notes(logging.Handler):
+    """What was read is part of the result, unless that is JSON. Warnings never are."""
+
+    def __init__(self, is_json: bool) -> None:
+        super().__init__()
+        self.is_json = is_json
+
+    def __enter__(self) -> None:
+        self.before = log.level, log.propagate
+        log.addHandler(self)
+        log.setLevel(logging.INFO)
+        log.propagate = False
+
+    def __exit__(self, *_: object) -> None:
+        log.removeHandler(self)
+        log.setLevel(self.before[0])
+        log.propagate = self.before[1]
+
+    def emit(self, record: logging.LogRecord) -> None:
+        progress.clear()
+        if record.levelno > logging.INFO:
+            print(f"sparse-eq: warning: {record.getMessage()}", file=sys.stderr, flush=True)
+        else:
+            print(record.getMessage(), file=sys.stderr if self.is_json else sys.stdout, flush=True)
+
+
 def main(words: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(
         _join_negative_values(sys.argv[1:] if words is None else words))
-    warnings = logging.StreamHandler()
-    warnings.setFormatter(logging.Formatter("sparse-eq: warning: %(message)s"))
-    logging.getLogger("sparse_eq").handlers = [warnings]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_signals()
+    # Ctrl-C is how a radio is usually stopped, and closing it and saving must not be cut short.
+    uses_radio = arguments.run in (receive.run, transmit.run)
+    watchdog = Watchdog(is_patient=uses_radio) if words is None else None
     try:
-        return int(arguments.run(arguments))
+        with _Notes(getattr(arguments, "json", False)), progress.shown():
+            return int(arguments.run(arguments))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
@@ -63,6 +92,8 @@ def main(words: Sequence[str] | None = None) -> int:
     except MemoryError:
         problem = "out of memory"
     except KeyboardInterrupt:
+        if watchdog:
+            watchdog.give_notice()
         print("\nsparse-eq: interrupted", file=sys.stderr)
         return INTERRUPTED
     print(f"sparse-eq: error: {problem}", file=sys.stderr)

@@ -11,6 +11,8 @@ from typing import BinaryIO, Iterable, Iterator
 from ..aliases import PathLike
 from ..errors import InputError
 
+_unfinished: set[Path] = set()
+
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike] = ()) -> None:
     """Refuses, before any work is done, outputs that would replace an input or each other."""
@@ -34,6 +36,7 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
     check_outputs([path])
     final = Path(path).resolve()
     partial = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}.partial")
+    _unfinished.add(partial)
     try:
         with open(partial, "xb") as file:
             yield file
@@ -45,6 +48,13 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
             raise OSError(error.errno, error.strerror, str(path)) from None
         raise
     finally:
+        partial.unlink(missing_ok=True)
+        _unfinished.discard(partial)
+
+
+def discard_unfinished() -> None:
+    """For a process that ends without unwinding."""
+    for partial in list(_unfinished):
         partial.unlink(missing_ok=True)
 
 

@@ -6,7 +6,7 @@ import hashlib
 import multiprocessing
 import os
 import signal
-import sys
+import time
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any, Callable, Iterator, Sequence
 
 import numpy as np
-from tqdm import tqdm
 
+from .. import progress
 from .._native import __version__
 from ..aliases import RealArray
 from ..errors import InputError
@@ -45,6 +45,10 @@ def _local_pool(jobs: int | None) -> Iterator[Pool]:
             [executor.submit(run_batch, batch) for batch in batches]))
     except BrokenProcessPool:
         raise OSError("a worker process died: run the study again, and it resumes") from None
+    except KeyboardInterrupt:
+        for worker in multiprocessing.active_children():
+            worker.terminate()
+        raise
     finally:
         executor.shutdown(cancel_futures=True)
 
@@ -87,11 +91,12 @@ def run_figure(number: int, seed: int, channels: int, folder: Path, pool: Pool) 
     jobs = [(number, seed, first, min(BATCH, channels - first))
             for first in range(0, channels, BATCH)]
     done = {job: trials for job in jobs if (trials := kept(job)) is not None}
-    with tqdm(desc=f"figure {number}", total=channels, initial=sum(job[3] for job in done),
-              unit=" channels", leave=False, disable=not sys.stderr.isatty()) as progress:
-        for job, trials in pool([job for job in jobs if job not in done]):
-            with whole_file(path(job)) as file:
-                np.save(file, trials)
-            done[job] = trials
-            progress.update(len(trials))
+    waiting = [job for job in jobs if job not in done]
+    began = time.monotonic()
+    for count, (job, trials) in enumerate(pool(waiting), 1):
+        with whole_file(path(job)) as file:
+            np.save(file, trials)
+        done[job] = trials
+        progress.report(f"figure {number}", count / len(waiting), time.monotonic() - began)
+    progress.clear()
     return np.concatenate([done[job] for job in jobs])

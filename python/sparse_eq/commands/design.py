@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import argparse
 import os
+import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .. import progress
 from ..waveforms import profiles
 from .._native import Design, design
 from ..aliases import ComplexArray
-from ..errors import InputError, suggest
-from ..formats.arrays import load_channel
+from ..errors import InputError, log, suggest
+from ..formats.arrays import read_channel
+from ..formats.columns import ROLES
 from ..formats.design_file import save_design
 from ..formats.output import check_outputs
 from ..plots.tradeoff import draw_tradeoff
@@ -21,11 +24,13 @@ from . import options
 
 METHODS = ["auto", "paper", "significant_taps"]
 CURVE_LOSSES_DB = [0.05, 0.1, 0.25, 0.5, 1, 2, 3]
+LONGEST = 16384  # of a channel and of a span, as in the library
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("channel", metavar="CHANNEL",
-                        help="an NPY, MAT or CSV file, or one of " + ", ".join(profiles.NAMES))
+                        help="a NumPy, MATLAB, Octave or CSV file, or one of "
+                        + ", ".join(profiles.NAMES))
     noise = parser.add_mutually_exclusive_group()
     noise.add_argument("--snr-db", type=options.real, default=20.0, metavar="DB",
                        help="mean received power over noise, in one sample (default 20)")
@@ -51,7 +56,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--symbol-rate", type=options.rate, metavar="HZ",
                         help="for a profile (default 10.76M for Brazil, else 3.84M)")
     parser.add_argument("--seed", type=options.natural, default=0, help="of a profile's phases")
-    parser.add_argument("--variable", metavar="NAME", help="which array of a MAT file")
+    parser.add_argument("--variable", metavar="NAME",
+                        help="which array of a file, such as h, link.h or, as columns, lag,gain")
+    parser.add_argument("--columns", metavar="ROLE,...",
+                        help="what each column of a table is: " + ", ".join(ROLES))
     parser.add_argument("--time-axis", choices=["first", "last"], help="where a shape is ambiguous")
     parser.add_argument("-o", "--output", type=Path, metavar="FILE.json", help="save the design")
     parser.add_argument(
@@ -65,7 +73,8 @@ def _channel(arguments: argparse.Namespace) -> ComplexArray:
         if arguments.symbol_rate:
             raise InputError(
                 "--symbol-rate is for named profiles: a file's taps are used as they are")
-        return load_channel(arguments.channel, arguments.variable, arguments.time_axis)
+        return read_channel(arguments.channel, arguments.variable, arguments.time_axis,
+                            arguments.columns, LONGEST)
     if Path(arguments.channel).suffix:
         raise InputError(f"{arguments.channel} is neither a file nor a channel profile"
                          + suggest(arguments.channel, profiles.NAMES))
@@ -80,8 +89,23 @@ def _problem(arguments: argparse.Namespace, channel: ComplexArray) -> dict[str, 
             power = np.sum(abs(channel) ** 2) / len(channel) / arguments.sps
         noise = power * options.noise_variance(arguments.snr_db)
     return {"channel": channel, "noise_variance": noise, "sps": arguments.sps,
-            "num_taps": arguments.num_taps or min(max(32, 4 * channel.shape[2]), 16384),
+            "num_taps": arguments.num_taps or min(max(32, 4 * channel.shape[2]), LONGEST),
             "feedback_span": arguments.feedback_span}
+
+
+def _curves(problem: dict[str, Any], delay: int) -> dict[str, list[Design]]:
+    """Each method at each loss. The loosest limits come first, as they take the least time."""
+    curves: dict[str, list[Design]] = {method: [] for method in METHODS}
+    jobs = [(method, loss) for loss in reversed(CURVE_LOSSES_DB) for method in METHODS]
+    began = time.monotonic()
+    for done, (method, loss) in enumerate(jobs):
+        progress.report("designing the curves", done / len(jobs), time.monotonic() - began)
+        try:
+            result = design(**problem, max_loss_db=loss, delay=delay, method=method)
+            curves[method].insert(0, result)
+        except ValueError as error:
+            log.warning("the picture lacks %s at %g dB: %s", method, loss, error)
+    return {method: designs for method, designs in curves.items() if designs}
 
 
 def _print(result: Design, channel: ComplexArray) -> None:
@@ -110,9 +134,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output:
         save_design(result, arguments.output)
     if picture:
-        curves = {method: [design(**problem, max_loss_db=loss, delay=result.delay, method=method)
-                           for loss in CURVE_LOSSES_DB] for method in METHODS}
-        draw_tradeoff(picture, Path(arguments.channel).name, channel, result, curves)
+        draw_tradeoff(picture, Path(arguments.channel).name, channel, result,
+                      _curves(problem, result.delay))
+    progress.clear()
 
     if arguments.json:
         figures = ["active_taps", "mse", "loss_db", "target_met"]

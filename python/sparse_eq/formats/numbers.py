@@ -9,12 +9,15 @@ from ..errors import InputError, quoted
 
 _PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _FREQUENCY = re.compile(r"(.*?[\d.])\s*([kKMG]?)(?i:hz|bd|baud|sps|s/s)?")
+_PLAIN = re.compile(r"[-+]?\d+\.?\d*([eE][-+]?\d\d?)?", re.A)
 _SPACE_BY_SIGN = re.compile(r"\s*([-+()])\s*")
 
 
 def to_complex(text: object) -> complex:
     """Takes 1+2j, 1 + 2i, (1+2j) and a decimal comma."""
     if isinstance(text, str) and len(text) < 200 and "_" not in text:
+        if _PLAIN.fullmatch(text):  # most cells of a table, ten times as fast
+            return complex(text)
         plain = _SPACE_BY_SIGN.sub(r"\1", text.strip().lower().replace("\u2212", "-"))
         plain = re.sub(r"\*?i(?=\)?$)", "j", plain).replace("+-", "-")
         if plain.startswith("(") and "j" not in plain:

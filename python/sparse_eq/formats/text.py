@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from contextlib import contextmanager
 from typing import Iterator
 
@@ -11,6 +12,7 @@ from ..errors import InputError
 
 MOST_BYTES = 16 << 20
 
+_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?(e[-+]?\d+)?([-+][\d.e+-]+)?[ij]?", re.I)
 _MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
           (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
 
@@ -22,6 +24,18 @@ def naming(place: object) -> Iterator[None]:
         yield
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def is_text(start: bytes) -> bool:
+    """Whether these first bytes are lines with numbers in them, as no samples would be."""
+    try:
+        text = decode(start[:4096])[:-1]
+    except InputError:
+        return False
+    words = re.findall(r"[^\s,;|()\"]+", text)
+    numbers = sum(bool(_NUMBER.fullmatch(word[:60])) for word in words)
+    return (numbers > max(3, len(words) / 3, len(text) / 200)
+            and not re.search(r"[\x00-\x08\x0e-\x1f]", text))
 
 
 def read_text(path: PathLike) -> str:

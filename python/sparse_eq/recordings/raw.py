@@ -9,15 +9,19 @@ from typing import IO, Any, Iterable, Iterator
 import numpy as np
 
 from ..aliases import ComplexArray
-from ..errors import InputError, quoted
-from .recording import CHUNK, log
+from ..errors import InputError, log, quoted
+from .recording import CHUNK
 
 EXTENSIONS = {
     "cf32": "cf32", "cfile": "cf32", "fc32": "cf32", "complex": "cf32", "c64": "cf32",
     "cf64": "cf64", "fc64": "cf64",
-    "ci16": "ci16", "sc16": "ci16", "cs16": "ci16",
-    "ci8": "ci8", "sc8": "ci8", "cs8": "ci8",
-    "cu8": "cu8",
+    "ci32": "ci32", "sc32": "ci32", "cs32": "ci32", "c32": "ci32",
+    "ci16": "ci16", "sc16": "ci16", "cs16": "ci16", "c16": "ci16",
+    "ci8": "ci8", "sc8": "ci8", "cs8": "ci8", "c8": "ci8",
+    "cu16": "cu16", "cu8": "cu8", "uc8": "cu8",
+    # Universal Radio Hacker counts the bits of I and Q together.
+    "complex32s": "ci16", "complex32u": "cu16", "complex16s": "ci8", "complex16u": "cu8",
+    "f32": "rf32", "f64": "rf64", "s16": "ri16", "s8": "ri8", "u8": "ru8",
 }
 
 
@@ -26,6 +30,11 @@ class SampleType:
     part: np.dtype[Any]
     is_real: bool
     antennas: int = 1
+    bits: int | None = None
+    """Of an integer that does not fill its part."""
+
+    def __str__(self) -> str:
+        return f"{'r' if self.is_real else 'c'}{self.part.kind}{8 * self.part.itemsize}"
 
     @classmethod
     def named(cls, name: object, antennas: int = 1) -> SampleType:
@@ -49,10 +58,10 @@ class SampleType:
     def decode(self, data: bytes) -> ComplexArray:
         parts = np.frombuffer(data, self.part)
         if self.is_integer:
-            scale = 2.0 ** (8 * self.part.itemsize - 1)
+            scale = 2.0 ** ((self.bits or 8 * self.part.itemsize) - 1)
             parts = (parts - (scale - 0.5 if self.part.kind == "u" else 0)) / scale
         with np.errstate(all="ignore"):
-            floats = parts.astype(np.float32)
+            floats = parts.astype(np.float32, copy=False)
             samples = floats.astype(np.complex64) if self.is_real else floats.view(np.complex64)
         return samples.reshape(-1, self.antennas).T
 

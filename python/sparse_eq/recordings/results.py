@@ -15,11 +15,11 @@ import numpy as np
 from .._native import __version__
 from ..errors import InputError
 from ..formats.output import whole_file
-from ..flowgraphs.frames import Frame
+from ..flowgraphs.frames import Frame, Frames
 from ..waveforms.waveform import Waveform
 from .sigmf import ARCHIVE, DATA, META
 
-FrameWriter = Callable[[Frame], None]
+FrameWriter = Callable[[Frame | Frames], None]
 
 
 def result_files(path: Path) -> list[Path]:
@@ -42,10 +42,10 @@ def _npy(path: Path, waveform: Waveform) -> Iterator[FrameWriter]:
             "descr": "<c8", "fortran_order": False,
             "shape": (count, waveform.frame.n_tx, waveform.frame.frame_length)})
 
-    def write(frame: Frame) -> None:
+    def write(frames: Frame | Frames) -> None:
         nonlocal count
-        file.write(frame.symbols.astype("<c8").tobytes())
-        count += 1
+        file.write(np.ascontiguousarray(frames.symbols, "<c8").data)
+        count += np.size(frames.time)
 
     with whole_file(path) as file:
         write_header()
@@ -58,20 +58,25 @@ def _sigmf(meta: IO[bytes], data: IO[bytes], waveform: Waveform) -> Iterator[Fra
     count = 0
     length = waveform.frame.frame_length
 
-    def write(frame: Frame) -> None:
+    def write(frames: Frame | Frames) -> None:
+        for frame in frames:
+            write_one(frame)
+
+    def write_one(frame: Frame) -> None:
         nonlocal count
         data.write(frame.symbols.T.astype("<c8").tobytes())
         meta.write((b",\n" if count else b"\n") + json.dumps({
             "core:sample_start": count * length, "core:sample_count": length,
             "core:label": f"frame {count}", "sparse_eq:time": frame.time,
             "sparse_eq:snr_db": frame.snr_db.tolist(),
-            "sparse_eq:active_taps": frame.active_taps.astype(int).tolist()}).encode())
+            "sparse_eq:active_taps": frame.active_taps.astype(int).tolist(),
+            "sparse_eq:alternative": int(frame.alternative)}).encode())
         count += 1
 
     head = {"core:datatype": "cf32_le", "core:version": "1.0.0",
             "core:sample_rate": waveform.symbol_rate, "core:num_channels": waveform.frame.n_tx,
             "core:recorder": f"sparse-eq {__version__}",
-            "core:extensions": [{"name": "sparse_eq", "version": "1.0.0", "optional": True}]}
+            "core:extensions": [{"name": "sparse_eq", "version": "1.1.0", "optional": True}]}
     meta.write(f'{{"global": {json.dumps(head)},\n"captures": [{{"core:sample_start": 0}}],\n'
                '"annotations": ['.encode())
     yield write

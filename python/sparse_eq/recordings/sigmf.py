@@ -1,23 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""SigMF recordings: a pair of files, or an archive of one pair."""
+"""SigMF recordings: a pair of files, a collection of pairs, or an archive of either."""
 from __future__ import annotations
 
 import io
-import itertools
 import re
-import tarfile
 from contextlib import ExitStack
-from datetime import datetime, timezone
-from pathlib import Path
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ..errors import InputError, quoted
 from ..formats.documents import json_integer, json_list, json_number, parse_json
-from ..formats.text import MOST_BYTES, decode, read_text
+from ..formats.text import MOST_BYTES, decode, naming, read_text
+from .antennas import joined
+from .archives import Members
+from .gaps import Stamp, find_gaps
 from .raw import SampleType, read_samples
 from .recording import Recording
 
-META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
 _LARGEST = 1 << 62
 
 
@@ -28,7 +30,7 @@ def _sibling(path: Path, suffix: str) -> Path:
 
 
 def is_sigmf(path: Path) -> bool:
-    return path.suffix.lower() in (META, DATA, ARCHIVE) or (
+    return path.suffix.lower() in (META, DATA, COLLECTION) or (
         not path.exists() and _sibling(path, META).exists())
 
 
@@ -37,28 +39,34 @@ def _time(capture: dict[str, Any]) -> tuple[int, float, float] | None:
     text = capture.get("core:datetime")
     if text is None:
         return None
-    match = isinstance(text, str) and re.fullmatch(r"(.{19})(\.\d{1,30})?(Z|[-+]00:?00)?", text)
+    match = isinstance(text, str) and re.fullmatch(r"(.{19})(\.\d{1,30})?(Z|[-+]\d\d:?\d\d)?", text)
     if not match:
-        raise InputError(f"core:datetime is {quoted(text)}, not a UTC time in ISO 8601")
-    moment = datetime.fromisoformat(match[1]).replace(tzinfo=timezone.utc)
+        raise InputError(f"core:datetime is {quoted(text)}, not a time in ISO 8601")
+    moment = datetime.strptime(match[1].replace(" ", "T") + (match[3] or "Z"),
+                               "%Y-%m-%dT%H:%M:%S%z")
     fraction = match[2] or "."
     return int(moment.timestamp()), float(fraction + "0"), 10.0 ** (1 - len(fraction))
 
 
-def _is_break(before: dict[str, Any], after: dict[str, Any], samples: int,
-              rate: float | None) -> bool:
-    if before.get("core:frequency") != after.get("core:frequency", before.get("core:frequency")):
-        return True
-    if "core:global_index" in after:
-        earlier, later = (json_integer(each.get("core:global_index", each["core:sample_start"]),
-                                       "core:global_index", 0, _LARGEST)
-                          for each in (before, after))
-        return later - earlier != samples
-    first, second = _time(before), _time(after)
-    if not (first and second and rate):
-        return False
-    elapsed = second[0] - first[0] + second[1] - first[1]
-    return abs(elapsed - samples / rate) > max(first[2], second[2], 0.5 / rate)
+def _breaks(captures: list[dict[str, Any]], starts: list[int], rate: float | None) -> set[int]:
+    """The starts at which the radio was retuned, or its count or its clock shows a loss."""
+    breaks = set()
+    frequency, lost = captures[0].get("core:frequency"), None
+    for capture, start in zip(captures, starts):
+        if frequency not in (None, capture.get("core:frequency", frequency)):
+            breaks.add(start)
+        frequency = capture.get("core:frequency", frequency)
+        if "core:global_index" in capture or lost is None:
+            before, lost = lost, json_integer(capture.get("core:global_index", start),
+                                              "core:global_index", 0, _LARGEST) - start
+            breaks |= {start} if before not in (None, lost) else set()
+    times = [(start, time) for capture, start in zip(captures, starts) if (time := _time(capture))]
+    # A count of samples is exact, and leaves nothing for the clock to tell.
+    if rate and times and not all("core:global_index" in capture for capture in captures[1:]):
+        # Writers drop trailing zeros, so the finest stamp tells the resolution of all.
+        breaks.update(find_gaps([Stamp(start, *time[:2]) for start, time in times], rate,
+                                min(time[2] for _, time in times)))
+    return breaks
 
 
 def _describe(meta: dict[str, Any], file: IO[bytes], name: str) -> Recording:
@@ -88,10 +96,11 @@ def _describe(meta: dict[str, Any], file: IO[bytes], name: str) -> Recording:
         if length > 0:
             spans.append((position, length))
             position += length
-    breaks = [places[i] for i in range(1, len(captures))
-              if _is_break(captures[i - 1], captures[i], starts[i] - starts[i - 1], rate)]
-    return Recording(name, kind.antennas, kind.is_real, read_samples(file, kind, name, spans),
-                     kind.is_integer, rate, sum(length for _, length in spans) // kind.size, breaks)
+    breaks = _breaks(captures, starts, rate)
+    return Recording(name, f"SigMF, {kind}", kind.antennas, kind.is_real,
+                     read_samples(file, kind, name, spans), kind.is_integer, rate,
+                     sum(length for _, length in spans) // kind.size,
+                     [place for start, place in zip(starts[1:], places[1:]) if start in breaks])
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -101,36 +110,70 @@ def _parse(text: str) -> dict[str, Any]:
     return meta
 
 
-def _open_archive(path: Path, files: ExitStack) -> Recording:
-    try:
-        archive = files.enter_context(tarfile.open(path, "r:"))
-        members = [member for member in itertools.islice(archive, 1000) if member.isreg()]
-        found = [[member for member in members if member.name.lower().endswith(suffix)]
-                 for suffix in (META, DATA)]
-        if [len(each) for each in found] != [1, 1]:
-            raise InputError("it does not hold exactly one recording: unpack it with tar")
-        meta, data = (archive.extractfile(each[0]) for each in found)
-        assert meta and data
-        return _describe(_parse(decode(meta.read(MOST_BYTES + 1))), data, str(path))
-    except tarfile.TarError as error:
-        raise InputError(f"it is not a whole, uncompressed SigMF archive ({error})") from None
+def _plain_name(name: Any, key: str) -> str:
+    if not isinstance(name, str) or not name or Path(name).name != name:
+        raise InputError(f"{key} is {quoted(name)}, but must name a file in the same folder")
+    return name
+
+
+def _streams(text: str) -> list[str]:
+    """The names of a collection's recordings, which are one antenna or more each."""
+    document = parse_json(text)
+    collection = document.get("collection") if isinstance(document, dict) else None
+    streams = collection.get("core:streams") if isinstance(collection, dict) else None
+    if not isinstance(streams, list) or not 0 < len(streams) <= 64:
+        raise InputError('it is not a SigMF collection, which lists 1 to 64 "core:streams"')
+    # Version 1.0 has [name, hash], and later ones have objects.
+    names = [stream.get("name") if isinstance(stream, dict) else
+             stream[0] if isinstance(stream, list) and stream else stream for stream in streams]
+    return [_plain_name(name, "a stream's name").removesuffix(META) for name in names]
+
+
+def open_members(members: Members, name: str) -> Recording:
+    """The recording or the collection in an archive."""
+    by_name = {PurePosixPath(path).name.lower(): opener for path, opener in members.items()}
+
+    def member(wanted: str) -> IO[bytes]:
+        if wanted.lower() not in by_name:
+            raise InputError(f"it lacks {quoted(wanted)}")
+        return by_name[wanted.lower()]()
+
+    def ending(suffix: str) -> list[str]:
+        return [PurePosixPath(path).name for path in members if path.lower().endswith(suffix)]
+
+    def pair(stem: str) -> Recording:
+        meta = _parse(decode(member(stem + META).read(MOST_BYTES + 1)))
+        return _describe(meta, member(str(meta["global"].get("core:dataset") or stem + DATA)), name)
+
+    if len(collections := ending(COLLECTION)) == 1:
+        return joined([pair(stem)
+                       for stem in _streams(decode(member(collections[0]).read(MOST_BYTES + 1)))])
+    if len(metas := ending(META)) != 1:
+        raise InputError("it holds several recordings, and no collection that makes them antennas: "
+                         "unpack it, and name those that are wanted")
+    return pair(metas[0][:-len(META)])
+
+
+def _open_collection(path: Path, files: ExitStack) -> Recording:
+    parts = []
+    for stem in _streams(read_text(path)):
+        with naming(stem):
+            parts.append(open_sigmf(_sibling(path.with_name(stem), META), files))
+    recording = joined(parts)
+    return replace(recording, name=str(path), files=[path, *recording.files])
 
 
 def open_sigmf(path: Path, files: ExitStack) -> Recording:
-    if path.suffix.lower() == ARCHIVE and path.exists():
-        recording = _open_archive(path, files)
-        recording.files = [path]
-        return recording
+    if path.suffix.lower() == COLLECTION:
+        return _open_collection(path, files)
     meta_path = path if path.suffix.lower() == META else _sibling(path, META)
     if not meta_path.exists():
         raise InputError(
             f"there is no {meta_path.name}: bring it, or give --format and --sample-rate")
     meta = _parse(read_text(meta_path))
     dataset = meta["global"].get("core:dataset")
-    if dataset is not None and (not isinstance(dataset, str) or Path(dataset).name != dataset):
-        raise InputError(
-            f"core:dataset is {quoted(dataset)}, but must name a file in the same folder")
-    data_path = meta_path.with_name(dataset) if dataset else _sibling(path, DATA)
+    data_path = (meta_path.with_name(_plain_name(dataset, "core:dataset")) if dataset
+                 else _sibling(path, DATA))
     if not data_path.is_file():
         raise InputError(f"its samples should be in {quoted(data_path.name)}, which is not there")
     recording = _describe(meta, files.enter_context(open(data_path, "rb")), str(path))

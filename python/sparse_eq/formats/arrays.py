@@ -206,12 +206,9 @@ def check_not_bits(symbols: ComplexArray, cure: str) -> None:
                          f"and -1: {cure}")
 
 
-def load_training(path: PathLike, variable: str | None = None,
-                  columns: Roles = None) -> ComplexArray:
-    """Training as [n_tx, length], from the same kinds of file as load_channel, either way round.
-
-    Bits are refused unless `columns` is "bits", which sends 0 as -1 and 1 as +1.
-    """
+def read_training(path: PathLike, variable: str | None, columns: Roles,
+                  is_on_off: bool = False) -> ComplexArray:
+    """`is_on_off` says that 0 is a point of the constellation."""
     with naming(path), open(path, "rb") as file:
         try:
             array, how = read_array(file, Path(path).suffix, variable, None, columns)
@@ -219,8 +216,17 @@ def load_training(path: PathLike, variable: str | None = None,
             raise InputError(str(error).replace("--columns ", "columns: ").replace(
                 "--variable ", "variable: ").replace("--columns", "columns")) from None
         training = array.reshape(-1, array.shape[2])
-        if columns is None:
+        if columns is None and not is_on_off:
             check_not_bits(training, "map them, or give columns: bits to send 0 as -1 and 1 as +1, "
                                      "or columns: value to take them as they are")
     log.info("read %s: %d stream(s) of %d training symbols%s", path, *training.shape, how)
     return training
+
+
+def load_training(path: PathLike, variable: str | None = None,
+                  columns: Roles = None) -> ComplexArray:
+    """Training as [n_tx, length], from the same kinds of file as load_channel, either way round.
+
+    Bits are refused unless `columns` is "bits", which sends 0 as -1 and 1 as +1.
+    """
+    return read_training(path, variable, columns)

@@ -4,9 +4,10 @@
 #include "blocks/tags.h"
 #include "receive/frame_grader.h"
 #include "support/power_profile.h"
-#include "support/size_limits.h"
 
 #include <gnuradio/io_signature.h>
+
+#include <optional>
 
 namespace gr::sparse_eq
 {
@@ -15,6 +16,15 @@ namespace
 
 //! An echo counts as clear down to this share of the strongest one's power.
 constexpr double clear_echo = 0.001;
+constexpr int shortest_open_row = 1024;
+
+//! Whole repeats, so that all rows of an open frame but its first are laid out alike.
+int row_length_of(const frame_layout& layout)
+{
+    return layout.frame_length > 0
+               ? layout.frame_length
+               : round_up(std::max(layout.span(), shortest_open_row), layout.repeat_period);
+}
 
 class frame_collector_impl : public frame_collector
 {
@@ -24,15 +34,22 @@ public:
         : gr::sync_block("frame_collector",
                          gr::io_signature::make(layout.n_tx, layout.n_tx, sizeof(gr_complex)),
                          gr::io_signature::make(0, 0, 0)),
-          d_n_tx(layout.n_tx),
-          d_length(require_range("frame_length", layout.frame_length, 1, limits::frame_length)),
+          d_n_tx(layout.n_tx), d_length(row_length_of(layout)),
           d_least_frames(std::max(ceil_div(least_symbols, d_length), 1)),
-          d_keeps_reports(keeps_reports), d_consume(std::move(consume)), d_grader(layout),
-          d_soft(d_n_tx * d_length), d_variance(d_n_tx), d_variance_sum(d_n_tx)
+          d_keeps_reports(keeps_reports), d_consume(std::move(consume)),
+          d_grader(layout, 0, d_length), d_soft(d_n_tx * d_length), d_variance(d_n_tx),
+          d_variance_sum(d_n_tx)
     {
+        if (layout.frame_length == 0) {
+            d_later_grader.emplace(layout, d_length, d_length);
+        }
     }
 
-    void drain() override { hand_over(1); }
+    void drain() override
+    {
+        cut_frame();
+        hand_over(1);
+    }
 
     int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star&) override
     {
@@ -73,7 +90,7 @@ private:
     void observe(const gr::tag_t& tag, int port)
     {
         if (tag.key == keys().frame) {
-            open_frame(tag.value);
+            begin_frame(tag.value);
         } else if (tag.key == keys().noise_variance) {
             d_variance[port] = pmt::to_double(tag.value);
             report();
@@ -85,31 +102,41 @@ private:
             d_taps = tag.value;
             d_middle_taps = d_filled <= d_length / 2 ? d_taps : d_middle_taps;
             report();
-        } else if (tag.key == keys().lock && tag.value == pmt::PMT_F && d_is_open) {
+        } else if (tag.key == keys().lock && tag.value == pmt::PMT_F && d_in_frame) {
             d_frame.ends_lock = true;
-            d_frame.is_whole &= d_filled == d_length - 1 && d_filled > 0;
+            d_frame.is_whole &= d_later_grader || (d_filled == d_length - 1 && d_filled > 0);
         }
     }
 
-    void open_frame(const pmt::pmt_t& tag)
+    void cut_frame()
     {
-        if (d_is_open) {
-            d_frame.is_whole = false;
+        const auto first = d_soft.begin();
+        if (std::any_of(first, first + d_filled, [](sample_t soft) { return soft != 0.0F; })) {
+            d_frame.is_whole = d_later_grader.has_value();
             close_frame();
         }
+        d_filled = 0;
+        d_in_frame = false;
+        d_reports.clear();
+        std::fill(d_variance_sum.begin(), d_variance_sum.end(), 0);
+    }
+
+    void begin_frame(const pmt::pmt_t& tag)
+    {
+        cut_frame();
         d_known = d_decoder.decode(tag).known;
         d_frame = {};
         d_frame.sample = pmt::to_long(pmt::dict_ref(tag, d_sample_key, d_zero));
         d_frame.carrier_offset = pmt::to_double(pmt::dict_ref(tag, d_carrier_key, d_zero));
         d_frame.alternative = pmt::to_long(pmt::dict_ref(tag, d_alternative_key, d_zero));
-        d_frame.is_whole = d_is_open = true;
+        d_frame.is_whole = d_in_frame = true;
         d_first_channel = d_channel;
         d_middle_taps = d_taps;
     }
 
     void report()
     {
-        if (!d_keeps_reports || !d_is_open || !d_channel || !d_taps) {
+        if (!d_keeps_reports || !d_in_frame || !d_channel || !d_taps) {
             return;
         }
         if (d_reports.empty() || d_reports.back().symbol != d_filled) {
@@ -120,31 +147,34 @@ private:
 
     void gather(const gr_vector_const_void_star& inputs, int first, int end)
     {
-        const int count = d_is_open ? std::min(end - first, d_length - d_filled) : 0;
-        for (int t = 0; t < d_n_tx; ++t) {
-            std::copy_n(static_cast<const gr_complex*>(inputs[t]) + first, count,
-                        &d_soft[t * d_length + d_filled]);
-            d_variance_sum[t] += count * d_variance[t];
-        }
-        d_filled += count;
-        if (d_filled == d_length) {
-            close_frame();
+        for (int count = 0; d_in_frame && first < end; first += count) {
+            count = std::min(end - first, d_length - d_filled);
+            for (int t = 0; t < d_n_tx; ++t) {
+                std::copy_n(static_cast<const gr_complex*>(inputs[t]) + first, count,
+                            &d_soft[t * d_length + d_filled]);
+                d_variance_sum[t] += count * d_variance[t];
+            }
+            d_filled += count;
+            if (d_filled == d_length) {
+                close_frame();
+            }
         }
     }
 
     void close_frame()
     {
-        if (d_first_channel) {
+        if (d_first_channel && d_frame.index == 0) {
             const auto channel = channel_from_pmt(d_first_channel).channel;
             d_frame.earliest = d_frame.sample + first_lag_above(channel, clear_echo);
             d_frame.strongest = d_frame.sample + first_lag_above(channel, 1);
         }
+        const frame_grader& grader = d_frame.index == 0 ? d_grader : *d_later_grader;
         const pmt::pmt_t taps =
             d_middle_taps ? pmt::dict_ref(d_middle_taps, d_active_key, nullptr) : nullptr;
         for (int t = 0; t < d_n_tx; ++t) {
             sample_t* const soft = &d_soft[t * d_length];
             std::fill(soft + d_filled, soft + d_length, 0);
-            const frame_grade grade = d_grader.grade(soft, *d_known, t);
+            const frame_grade grade = grader.grade(soft, *d_known, t);
             d_batch->streams.push_back({std::exchange(d_variance_sum[t], 0) / std::max(d_filled, 1),
                                         taps ? pmt::s32vector_ref(taps, t) : 0.0, grade.known_error,
                                         grade.distance, grade.blur, grade.coverage});
@@ -158,7 +188,8 @@ private:
         d_batch->frames.push_back(d_frame);
         d_reports.clear();
         d_filled = 0;
-        d_is_open = false;
+        d_frame.index += d_length;
+        d_in_frame = d_later_grader && !d_frame.ends_lock;
     }
 
     bool hand_over(std::size_t least_frames)
@@ -179,13 +210,14 @@ private:
     bool d_keeps_reports;
     consumer d_consume;
     frame_grader d_grader;
+    std::optional<frame_grader> d_later_grader; //!< only for open frames
     frame_decoder d_decoder;
     std::vector<gr::tag_t> d_found;
     std::vector<std::pair<gr::tag_t, int>> d_tags;
     std::shared_ptr<frame_batch> d_batch = std::make_shared<frame_batch>();
 
     // The frame that is being gathered.
-    bool d_is_open = false;
+    bool d_in_frame = false;
     int d_filled = 0;
     frame_batch::summary d_frame{};
     std::shared_ptr<const known_symbols> d_known;
@@ -203,6 +235,11 @@ std::shared_ptr<frame_collector> frame_collector::make(const frame_format& frame
 {
     return gnuradio::make_block_sptr<frame_collector_impl>(frame_layout(frame), std::move(consume),
                                                            least_symbols, keeps_reports);
+}
+
+int frame_collector::row_length(const frame_format& frame)
+{
+    return row_length_of(frame_layout(frame));
 }
 
 } // namespace gr::sparse_eq

@@ -9,13 +9,15 @@
 namespace gr::sparse_eq
 {
 
-//! Frames as the receiver gave them. Each vector runs over frames first.
+//! Frames as the receiver gave them. Each vector runs over frames first. An open frame is cut into
+//! rows of one length, which count as frames here; its last is filled with zeros.
 struct frame_batch {
     struct summary {
         std::int64_t sample; //!< of the receiver's input, where the channel's window opens
         //! Where the first symbol's earliest clear echo, and its strongest, peak.
         std::int64_t earliest;
         std::int64_t strongest;
+        std::int64_t index; //!< of the row's first symbol, in an open frame
         double carrier_offset;
         std::int32_t alternative;
         bool is_whole;
@@ -57,6 +59,9 @@ public:
     //! A batch is handed over once it has `least_symbols` in each stream.
     static std::shared_ptr<frame_collector> make(const frame_format& frame, consumer consume,
                                                  int least_symbols, bool keeps_reports);
+
+    //! Symbols of each stream in a row of a batch.
+    static int row_length(const frame_format& frame);
 
     //! Hands over the last, short batch. Only once the flowgraph has ended.
     virtual void drain() = 0;

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <bitset>
 #include <limits>
+#include <utility>
 
 namespace gr::sparse_eq
 {
@@ -44,36 +45,34 @@ std::size_t nearest(const std::vector<sample_t>& points, sample_t symbol)
     return best;
 }
 
+int constellation_at(const frame_layout& layout, int position)
+{
+    const auto part =
+        std::partition_point(layout.segments.begin(), layout.segments.end(),
+                             [&](const payload_segment& each) { return each.end <= position; });
+    return part != layout.segments.end() && part->begin <= position ? part->constellation : 0;
+}
+
 } // namespace
 
-frame_grader::frame_grader(const frame_layout& layout)
+frame_grader::frame_grader(const frame_layout& layout, int first, int length)
     : d_n_tx(layout.n_tx), d_constellations(layout.constellations)
 {
+    for (const auto& points : d_constellations) {
+        d_even_distances.push_back(points.empty() ? 0 : even_distance(points));
+    }
     const auto& known = layout.known->positions;
-    const int payload = layout.frame_length - static_cast<int>(known.size());
-    const int stride = std::max(payload / graded_symbols, 1);
-    std::vector<double> even(d_constellations.size());
-    auto next_known = known.begin();
-    auto segment = layout.segments.begin();
-    for (int position = 0, seen = 0; position < layout.frame_length; ++position) {
-        if (next_known != known.end() && *next_known == position) {
-            ++next_known;
-            continue;
+    const int stride = std::max((length - static_cast<int>(known.size())) / graded_symbols, 1);
+    for (int k = 0, seen = 0; k < length; ++k) {
+        int position = first + k;
+        if (position >= layout.span()) {
+            position = layout.repeat_from + (position - layout.repeat_from) % layout.repeat_period;
         }
-        while (segment != layout.segments.end() && segment->end <= position) {
-            ++segment;
-        }
-        const bool inside = segment != layout.segments.end() && segment->begin <= position;
-        const int number = inside ? segment->constellation : 0;
-        if (seen++ % stride == 0 && !d_constellations[number].empty()) {
-            d_places.push_back({position, number});
-            even[number] =
-                even[number] > 0 ? even[number] : even_distance(d_constellations[number]);
-            d_even_distance += even[number];
-            d_expected_points +=
-                number == 0
-                    ? 1 - d_expected_points / static_cast<double>(d_constellations[0].size())
-                    : 0;
+        const auto found = std::lower_bound(known.begin(), known.end(), position);
+        if (found != known.end() && *found == position) {
+            d_known.push_back({k, static_cast<int>(found - known.begin())});
+        } else if (seen++ % stride == 0) {
+            d_payload.push_back({k, constellation_at(layout, position)});
         }
     }
 }
@@ -81,24 +80,38 @@ frame_grader::frame_grader(const frame_layout& layout)
 frame_grade frame_grader::grade(const sample_t* soft, const known_symbols& known, int stream) const
 {
     frame_grade grade;
-    for (std::size_t k = 0; k < known.positions.size(); ++k) {
-        grade.known_error +=
-            std::norm(soft[known.positions[k]] - known.symbols[k * d_n_tx + stream]);
+    int count = 0;
+    for (const auto [position, number] : d_known) {
+        const std::size_t entry = number * d_n_tx + stream;
+        if (soft[position] != 0.0F && entry < known.symbols.size()) {
+            grade.known_error += std::norm(soft[position] - known.symbols[entry]);
+            ++count;
+        }
     }
-    grade.known_error /= static_cast<double>(std::max<std::size_t>(known.positions.size(), 1));
+    grade.known_error /= std::max(std::exchange(count, 0), 1);
+
     std::bitset<most_points> used;
-    for (const payload_place& place : d_places) {
-        const auto& points = d_constellations[place.constellation];
-        const std::size_t point = nearest(points, soft[place.position]);
-        grade.distance += std::norm(soft[place.position] - points[point]);
-        used[point] = used[point] || place.constellation == 0;
+    int usual = 0;
+    double even = 0;
+    for (const auto [position, number] : d_payload) {
+        const auto& points = d_constellations[number];
+        if (soft[position] != 0.0F && !points.empty()) {
+            const std::size_t point = nearest(points, soft[position]);
+            grade.distance += std::norm(soft[position] - points[point]);
+            even += d_even_distances[number];
+            used[point] = used[point] || number == 0;
+            usual += number == 0;
+            ++count;
+        }
     }
-    if (d_expected_points > 0) {
-        grade.coverage = static_cast<double>(used.count()) / d_expected_points;
+    if (count > 0) {
+        grade.blur = grade.distance / even;
+        grade.distance /= count;
     }
-    if (!d_places.empty()) {
-        grade.blur = grade.distance / d_even_distance;
-        grade.distance /= static_cast<double>(d_places.size());
+    if (usual > 0) {
+        const auto points = static_cast<double>(d_constellations[0].size());
+        grade.coverage =
+            static_cast<double>(used.count()) / (points * (1 - std::pow(1 - 1 / points, usual)));
     }
     return grade;
 }

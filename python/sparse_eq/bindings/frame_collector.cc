@@ -34,7 +34,7 @@ py::list reports_of(const frame_batch& batch)
 
 void bind_frame_collector(py::module& module)
 {
-    PYBIND11_NUMPY_DTYPE(frame_batch::summary, sample, earliest, strongest, carrier_offset,
+    PYBIND11_NUMPY_DTYPE(frame_batch::summary, sample, earliest, strongest, index, carrier_offset,
                          alternative, is_whole, ends_lock);
     PYBIND11_NUMPY_DTYPE(frame_batch::stream_summary, noise_variance, active_taps, known_error,
                          distance, blur, coverage);
@@ -49,6 +49,7 @@ void bind_frame_collector(py::module& module)
                std::shared_ptr<frame_collector>>(module, "frame_collector")
         .def(py::init(&frame_collector::make), py::arg("frame"), py::arg("consume"),
              py::arg("least_symbols"), py::arg("keeps_reports"))
+        .def_static("row_length", &frame_collector::row_length, py::arg("frame"))
         .def("drain", &frame_collector::drain);
 }
 

@@ -84,8 +84,9 @@ def _with_progress(recording: Recording) -> Iterator[ComplexArray]:
 def _searched(recording: Recording, tuning: Tuning, samples: int) -> str:
     waveform, rate = tuning.waveform, tuning.sample_rate
     reach = tuning.receiver_options["max_carrier_offset"] * waveform.symbol_rate
+    length = waveform.frame.frame_length or "any number of"
     return (f"Searched: {samples / rate:.4g} s at {rate:g} samples/s on {recording.antennas} "
-            f"antenna(s), for frames of {waveform.frame.frame_length} symbols at "
+            f"antenna(s), for frames of {length} symbols at "
             f"{waveform.symbol_rate:g} Bd, with the carrier at {tuning.carrier:g} +-{reach:g} Hz.")
 
 

@@ -11,6 +11,7 @@ from typing import Iterator
 import numpy as np
 
 from ..aliases import ComplexArray, RealArray
+from ..flowgraphs.frames import row_length
 from ..flowgraphs.playback import Tuning
 from ..recordings.recording import Recording
 
@@ -29,7 +30,7 @@ def _levels(samples: ComplexArray) -> RealArray:
 
 class Excerpt:
     def __init__(self, recording: Recording, tuning: Tuning) -> None:
-        symbols = max(LEAST_FRAMES * tuning.waveform.frame.frame_length, LEAST_SYMBOLS)
+        symbols = max(LEAST_FRAMES * row_length(tuning.waveform.frame), LEAST_SYMBOLS)
         self.length = math.ceil(min(symbols * tuning.sample_rate / tuning.waveform.symbol_rate,
                                     MOST_VALUES / recording.antennas))
         self.original = recording

@@ -28,6 +28,7 @@ class Verdict:
     def sound_frames(self, frames: Frames) -> Frames:
         known, distance = frames.streams["known_error"], frames.streams["distance"]
         claimed = frames.streams["noise_variance"]
+        known = np.where(known > 0, known, claimed)  # a blind link has no known symbols
         is_blurred = frames.streams["blur"] > MOST_BLUR
         is_garbled = ((known > np.interp(claimed, CLAIMS, WORST_ERRORS))
                       | is_blurred & (distance > FALSE_CLAIM * claimed))

@@ -13,6 +13,8 @@ from .._native import (Design, FrameBatch, FrameFormat, channel_from_pmt, design
 from ..aliases import ComplexArray, RealArray
 
 Mask = npt.NDArray[np.bool_]
+row_length = frame_collector.row_length
+"""The frame's length, or that of the rows which an open frame is cut into."""
 
 
 @dataclass

@@ -116,7 +116,7 @@ def receive_recording(recording: Recording, tuning: Tuning, deliver: Callable[[F
     start = playback.lead / playback.step
 
     def place(frames: Frames) -> None:
-        strongest = frames.summaries["strongest"]
+        strongest = frames.summaries["strongest"] + frames.summaries["index"] * sps
         last = frames.summaries["earliest"] + (frame.frame_length - 2) * sps
         end = (playback.source.length or math.inf) / playback.step
         frames.summaries["is_whole"] = frames.is_whole & (strongest > start - sps) & (last < end)

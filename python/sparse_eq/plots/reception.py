@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ..aliases import ComplexArray
-from ..flowgraphs.frames import Frames, Report
+from ..flowgraphs.frames import Frames, Report, row_length
 from ..waveforms.waveform import Waveform
 from .panels import draw_constellation, draw_taps
 from .saving import picture
@@ -34,8 +34,8 @@ class _EvenSample(Generic[Item]):
 class Reception:
     def __init__(self, waveform: Waveform) -> None:
         self.rate = waveform.symbol_rate
-        self.is_payload = np.ones(waveform.frame.frame_length, bool)
-        if waveform.frame.known_positions.size < waveform.frame.frame_length:
+        self.is_payload = np.ones(row_length(waveform.frame), bool)
+        if waveform.frame.known_positions.size < len(self.is_payload):
             self.is_payload[waveform.frame.known_positions] = False
         self.reports = _EvenSample[tuple[float, Report]](600)
         self.symbols = _EvenSample[ComplexArray](64)

@@ -93,6 +93,10 @@ def has_role(name: str) -> bool:
     return bool(_named_role(name))
 
 
+def holds_values(name: str) -> bool:
+    return len(words_of(name).split()) < 3 and _named_role(name) in ("re", "im", "value", "phase")
+
+
 def _unclear(why: str, *examples: str) -> InputError:
     return InputError(f"it is unclear what its columns are: {why}. Say so with "
                       + " or ".join(f"--columns {example}" for example in examples))

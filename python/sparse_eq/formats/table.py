@@ -8,13 +8,14 @@ import re
 import numpy as np
 
 from ..errors import InputError, quoted
-from .columns import Column, has_role
+from .columns import Column, has_role, holds_values
 from .numbers import to_complex
 
 MOST_CELLS = 1 << 20
 MOST_TITLE_LINES = 1000
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 _NUMERIC = re.compile(r"""[\s"'(]*[-+\u2212]?\.?\d[\d.e+\-\u2212ij*)"'\s]*""", re.I)
+_LOST_VALUE = re.compile(r'\s*(""|"?(n/?a|null|none|missing|\?+|\S+ -?\d*\.\d+)"?)\s*', re.I)
 _UNIT = re.compile(
     r"[\[(]?(in )?(|-+|#|%|1|n/a|none|unitless|a\.?u\.?|arb.*|lin(ear)?|counts?|index|taps?|"
     r"samples?|symbols?|[pnuµμm]?(s|sec|seconds?|v|volts?|w)|v/v|[kmg]?hz|db\w{0,2}|"
@@ -49,7 +50,7 @@ def _numeric_cells(line: str) -> list[bool]:
 
 def _is_heading(line: str) -> bool:
     """A line with any cell that is a number is data, however damaged the rest of it is."""
-    if _SPREADSHEET_ERROR.search(line) or any(_numeric_cells(line)):
+    if _SPREADSHEET_ERROR.search(line) or _LOST_VALUE.fullmatch(line) or any(_numeric_cells(line)):
         return False
     words = re.sub(r"\b(nan|inf)[ij]?\b", "0", line.lower())
     if len(words.split()) > 1 and _NUMERIC.fullmatch(words.split()[0]):
@@ -62,7 +63,7 @@ def _split_lines(text: str) -> tuple[list[str], list[Line]]:
     if text.count("\n") > MOST_CELLS + MOST_TITLE_LINES:
         raise InputError(f"it has more than {MOST_CELLS} cells")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1)
-             if line.strip(' \t,;|"\u00a0')]
+             if line.strip(' \t,;|"\u00a0') or line == '""']
     first = 0
     has_settings = False
     for place, (_, line) in enumerate(lines[:MOST_TITLE_LINES]):
@@ -70,7 +71,8 @@ def _split_lines(text: str) -> tuple[list[str], list[Line]]:
             # Lines such as "Sample rate,1e6" are passed over only where named columns follow.
             if not has_settings or any(map(has_role, re.split("[,;\t|]", line))):
                 first, has_settings = place + 1, False
-        elif _numeric_cells(line)[0] or not re.match(r'[\s"]*[^\W\d]{2}', line):
+        elif _LOST_VALUE.fullmatch(line) or _numeric_cells(line)[0] \
+                or not re.match(r'[\s"]*[^\W\d]{2}', line):
             break
         else:
             has_settings = True
@@ -136,8 +138,8 @@ def _parse(headings: list[str], lines: list[Line], separator: str,
     width = max(map(len, rows))
     if len(names) == width - 1 > 0 and [row[0] for row in rows[:3]] == ["1", "2", "3"]:
         names = ["", *names]  # R leaves its row numbers without a heading
-    if any(re.fullmatch("im|imag|imaginary|q|quadrature", name, re.I) for name in names[width:]):
-        raise InputError("its header names an imaginary part, but that column is empty")
+    for name in filter(holds_values, names[width:] if separator != " " else []):
+        raise InputError(f"its header names {quoted(name)}, but that column is empty")
     if len(names) < width or len(names) > width and not any(map(has_role, names)):
         if width > 1 and len(names) > 1 and any(map(has_role, names)) and not is_settled:
             raise InputError(f"its header has {len(names)} names for {width} columns: mend it, "
@@ -165,6 +167,8 @@ def parse_table(text: str, most_rows: int = MOST_CELLS, is_settled: bool = False
     data = "\n".join(line for _, line in lines)
     failures = []
     marks = [mark for mark in ";\t|," if mark in data][:1]
+    if marks:  # a lone "" is an empty cell in one column, but an empty row among several
+        lines = [line for line in lines if line[1] != '""']
     # A comma may be a decimal one, in a single column or between columns that spaces part.
     has_header = marks and sum(map(has_role, "".join(headings[-1:]).split(marks[0]))) > 1
     for separator in marks + ([] if has_header else ["\n", " "]):

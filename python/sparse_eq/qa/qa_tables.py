@@ -104,6 +104,8 @@ class Tables(TestCase):
                 ("lag,h\n0,1\n1e9,2\n", None, "more than"),
                 ("lag,h\n0,1\n0.4,2\n2,1\n", None, "whole samples"),
                 ("lag,re,im\n0,1,0\n1,x,0\n", None, "line 3"),
+                ("h\nn/a\n1\n", None, "line 2"), ('h\n1\n""\n2\n', None, "line 3"),
+                ("h\nabout 0.4\n1\n", None, "line 2"), ("rx0,rx1\n1,\n2,\n", None, "is empty"),
                 ("re,im,re\n1,2,3\n4,5,6\n", None, "pair up"),
                 ("1,2.5\n3,4\n", "re,imag", "did you mean 'im'"),
                 ("1,2.5\n3,4\n", "lag,re,im", "has 2 columns")]:

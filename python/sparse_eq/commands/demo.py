@@ -62,9 +62,19 @@ def _receive(samples: ComplexArray, frame: native.FrameFormat, sent: ComplexArra
     payload = payload.reshape(2, -1)
     points = frame.constellation
     return Outcome(payload, taps[-1],
-                   float(np.mean(points[nearest_index(payload, points)] != sent)),
-                   float(-10 * np.log10(np.mean(abs(payload - sent) ** 2))),
-                   float(np.mean([design.active_taps for design in taps])))
+                   np.mean(points[nearest_index(payload, points)] != sent, axis=1),
+                   np.mean(abs(payload - sent) ** 2, axis=1),
+                   np.mean([design.active_taps for design in taps], axis=0))
+
+
+def _figures(outcome: Outcome) -> dict[str, Any]:
+    """Of both streams together, and of each."""
+    return {"symbol_error_rate": float(outcome.error_rate.mean()),
+            "snr_db": float(-10 * np.log10(outcome.mse.mean())),
+            "active_taps": float(outcome.active_taps.mean()),
+            "streams": {"symbol_error_rate": outcome.error_rate.tolist(),
+                        "snr_db": outcome.snr_db.tolist(),
+                        "active_taps": outcome.active_taps.tolist()}}
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -84,14 +94,11 @@ def run(arguments: argparse.Namespace) -> int:
     draw_comparison(arguments.output, title, channel, outcomes)
 
     if arguments.json:
-        options.print_json({
-            name: {
-                "symbol_error_rate": outcome.error_rate, "snr_db": outcome.snr_db,
-                "active_taps": outcome.active_taps} for name, outcome in outcomes.items()})
+        options.print_json({name: _figures(outcome) for name, outcome in outcomes.items()})
         return 0
     print(title + ", channel estimated from training\n")
-    options.print_table([["", "symbol error rate", "SNR, dB", "taps per stream"]] + [
-        [name, f"{outcome.error_rate:.2g}", f"{outcome.snr_db:.2f}", f"{outcome.active_taps:.0f}"]
-        for name, outcome in outcomes.items()])
+    options.print_table([["stream 0 / 1", "symbol error rate", "SNR, dB", "active taps"]] + [
+        [name, options.listed(outcome.error_rate, ".2g"), options.listed(outcome.snr_db, ".2f"),
+         options.listed(outcome.active_taps, ".0f")] for name, outcome in outcomes.items()])
     print(f"\nwrote {arguments.output}")
     return 0

@@ -27,9 +27,9 @@ def draw_channel(axes: Any, channel: ComplexArray) -> None:
         axes.legend()
 
 
-def draw_taps(axes: Any, design: Design, name: str = "taps") -> None:
-    """Stream 0, on one time axis. Each filter is scaled to its own largest tap."""
-    feedforward, feedback = design.feedforward[0], design.feedback[0]
+def draw_taps(axes: Any, design: Design, name: str = "taps", stream: int = 0) -> None:
+    """One stream's filters, on one time axis. Each filter is scaled to its own largest tap."""
+    feedforward, feedback = design.feedforward[stream], design.feedback[stream]
     before = np.arange(feedforward.shape[1]) / design.sps - design.delay
     filters = [("feedforward", "C0", before, feedforward),
                ("feedback", "C3", 1.4 + np.arange(feedback.shape[1]), feedback)]
@@ -37,10 +37,10 @@ def draw_taps(axes: Any, design: Design, name: str = "taps") -> None:
         if taps.any():
             _stems(axes, np.tile(places, len(taps)), taps.ravel() / abs(taps).max(), colour,
                    f"{label}: {np.count_nonzero(taps)} of {taps.size}")
-    axes.set(title=name + (", stream 0" if len(design.mse) > 1 else ""), ylim=(0, 1.05),
+    axes.set(title=name + (f", stream {stream}" if len(design.mse) > 1 else ""), ylim=(0, 1.05),
              xlabel="symbols before the one decided", ylabel="relative magnitude",
              xlim=(before[0] - 1, max(before[-1], feedback.shape[1]) + 2))
-    if design.active_taps[0]:
+    if design.active_taps[stream]:
         axes.legend(loc="upper left")
 
 

@@ -86,13 +86,15 @@ public:
             }
             d_stream.carrier = recover_carrier(d_output.symbols, d_shape);
             refit_to_decisions();
-            // A fit to its own decisions flatters itself by about twice what any fit does.
-            const double flattery = 1 - 2.0 * d_filter->size() / d_count;
-            d_stream.verdict = test_symbols(d_soft, d_shape, error_limit * flattery, d_span);
+            judge(d_filter->size());
             const double by_chance =
                 -kurtosis_by_chance * std::sqrt(1.0 * d_filter->size() / d_count);
             if (d_stream.verdict != blind_verdict::locked && d_output.kurtosis > by_chance) {
                 return {};
+            }
+            if (d_stream.verdict == blind_verdict::off_the_points) {
+                refit_with_feedback();
+                judge(d_filter->size() + d_span);
             }
         }
         d_stream.clock_offset = d_drift / static_cast<double>(d_samples.front().size());
@@ -101,6 +103,13 @@ public:
     }
 
 private:
+    void judge(int weights)
+    {
+        // A fit to its own decisions flatters itself by about twice what any fit does.
+        const double flattery = 1 - 2.0 * weights / d_count;
+        d_stream.verdict = test_symbols(d_soft, d_shape, error_limit * flattery, d_span);
+    }
+
     //! The way that lowers the kurtosis, scaled so that its part along any interference is that
     //! interference, negated.
     complex_vector modulus_error() const
@@ -144,16 +153,21 @@ private:
         return true;
     }
 
-    //! Takes the carrier out of the output, and slices it.
+    //! Takes the carrier out of one output, and slices it.
+    void decide(int k, complex_t output)
+    {
+        d_soft[k] = output * std::conj(d_stream.carrier.phasors[k]);
+        d_stream.decisions[k] = d_shape.decide(sample_t(d_soft[k]));
+        d_stream.error += std::norm(d_soft[k] - d_stream.decisions[k]) / d_count;
+    }
+
     void decide()
     {
         d_soft.resize(d_count);
         d_stream.decisions.resize(d_count);
         d_stream.error = 0;
         for (int k = 0; k < d_count; ++k) {
-            d_soft[k] = d_output.symbols[k] * std::conj(d_stream.carrier.phasors[k]);
-            d_stream.decisions[k] = d_shape.decide(sample_t(d_soft[k]));
-            d_stream.error += std::norm(d_soft[k] - d_stream.decisions[k]) / d_count;
+            decide(k, d_output.symbols[k]);
         }
     }
 
@@ -166,16 +180,13 @@ private:
             const bool is_open = before < error_limit * d_shape.unlocked_error();
             refine_carrier(d_stream.carrier, d_soft, d_stream.decisions,
                            is_open ? phase_window : 4 * phase_window);
-            complex_vector target(d_count);
-            complex_vector error(d_count);
-            for (int k = 0; k < d_count; ++k) {
-                target[k] = d_stream.decisions[k] * d_stream.carrier.phasors[k];
-                error[k] = target[k] - d_output.symbols[k];
-            }
+            const complex_vector target = turned_decisions();
             if (refit % 3 == 1) {
+                complex_vector error = target;
+                rows::add_scaled(error.data(), -1, d_output.symbols.data(), d_count);
                 follow_clock(error);
             }
-            fit_without_bias(target);
+            d_output = unbiased_fit(*d_filter, target);
             decide();
             if (refit > 1 && d_stream.error > 0.997 * before) {
                 break;
@@ -183,19 +194,63 @@ private:
         }
     }
 
-    //! Least squares shrinks the output, and the decisions would follow it inward.
-    void fit_without_bias(const complex_vector& target)
+    //! Where the channel has a deep notch, only decision feedback opens the eye.
+    void refit_with_feedback()
     {
-        d_output.weights = d_filter->fit(target);
-        d_output.symbols = d_filter->apply(d_output.weights);
+        for (int refit = 0; refit < most_refits; ++refit) {
+            const double before = d_stream.error;
+            const complex_vector target = turned_decisions();
+            branches inputs = d_filter->inputs();
+            complex_vector& past = inputs.emplace_back(inputs.front().size());
+            std::copy(target.begin(), target.end() - 1, past.begin() + d_span);
+            const block_filter filter(std::move(inputs), d_span, loading);
+            decide_with_feedback(unbiased_fit(filter, target).weights);
+            refine_carrier(d_stream.carrier, d_soft, d_stream.decisions, 2 * phase_window);
+            if (refit > 1 && d_stream.error > 0.99 * before) {
+                break;
+            }
+        }
+    }
+
+    //! The weights are the feedforward filter's, and then those of the past decisions.
+    void decide_with_feedback(const complex_vector& weights)
+    {
+        const complex_vector filtered = d_filter->apply(weights);
+        complex_vector mirrored(weights.end() - d_span, weights.end());
+        for (complex_t& weight : mirrored) {
+            weight = std::conj(weight);
+        }
+        complex_vector past(d_span + d_count);
+        d_stream.error = 0;
+        for (int k = 0; k < d_count; ++k) {
+            decide(k, filtered[k] + rows::dot(mirrored.data(), &past[k], d_span));
+            past[d_span + k] = d_stream.decisions[k] * d_stream.carrier.phasors[k];
+        }
+    }
+
+    complex_vector turned_decisions() const
+    {
+        complex_vector turned = d_stream.decisions;
+        for (int k = 0; k < d_count; ++k) {
+            turned[k] *= d_stream.carrier.phasors[k];
+        }
+        return turned;
+    }
+
+    //! Least squares shrinks the output, and the decisions would follow it inward.
+    block_output unbiased_fit(const block_filter& filter, const complex_vector& target) const
+    {
+        block_output output{filter.fit(target), {}, d_output.kurtosis};
+        output.symbols = filter.apply(output.weights);
         const double scale =
             rows::dot(target.data(), target.data(), d_count).real() /
-            (rows::dot(target.data(), d_output.symbols.data(), d_count).real() + 1e-30);
-        for (complex_vector* values : {&d_output.weights, &d_output.symbols}) {
+            (rows::dot(target.data(), output.symbols.data(), d_count).real() + 1e-30);
+        for (complex_vector* values : {&output.weights, &output.symbols}) {
             for (complex_t& value : *values) {
                 value *= scale;
             }
         }
+        return output;
     }
 
     const branches& d_samples;

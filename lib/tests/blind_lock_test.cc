@@ -43,6 +43,7 @@ class blind_lock_test : public CppUnit::TestFixture
     CPPUNIT_TEST_SUITE(blind_lock_test);
     CPPUNIT_TEST(a_weak_signal_with_clicks_holds);
     CPPUNIT_TEST(the_last_symbol_is_found);
+    CPPUNIT_TEST(a_step_in_snr_holds_but_a_limit_cycle_does_not);
     CPPUNIT_TEST(a_tone_on_the_points_ends_it);
     CPPUNIT_TEST(two_outputs_on_one_stream_end_it);
     CPPUNIT_TEST_SUITE_END();
@@ -74,6 +75,22 @@ class blind_lock_test : public CppUnit::TestFixture
                 CPPUNIT_ASSERT_DOUBLES_EQUAL(1234, static_cast<double>(lock.vouched()), level);
             }
         }
+    }
+
+    void a_step_in_snr_holds_but_a_limit_cycle_does_not()
+    {
+        random_values random(5);
+        const constellation_shape shape(phase_shift_keying(4));
+        streams soft{noisy_symbols(random, shape.points(), 6000, 30)};
+        const auto weak = noisy_symbols(random, shape.points(), 4000, 10);
+        std::copy(weak.begin(), weak.end(), soft[0].begin() + 2000);
+        CPPUNIT_ASSERT(judged(shape, soft).vouched() > 5800);
+        // Feedback that learns to sustain itself in silence.
+        for (int k = 2000; k < 6000; ++k) {
+            soft[0][k] = shape.points()[k % 3] * std::min(1.0F, static_cast<float>(k - 2000) / 30);
+        }
+        const blind_lock lock = judged(shape, soft);
+        CPPUNIT_ASSERT(lock.has_ended() && lock.vouched() == 2000);
     }
 
     void a_tone_on_the_points_ends_it()

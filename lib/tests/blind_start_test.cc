@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "acquire/blind_search.h"
+#include "acquire/burst_edge.h"
 #include "support/constellation.h"
 #include "tests/blind_signal.h"
 
-#include <Eigen/Cholesky>
 #include <cppunit/extensions/HelperMacros.h>
 
 #include <set>
@@ -89,6 +89,7 @@ class blind_start_test : public CppUnit::TestFixture
     CPPUNIT_TEST(wrong_constellations_do_not_lock);
     CPPUNIT_TEST(a_missing_stream_or_far_carrier_is_named);
     CPPUNIT_TEST(a_short_burst_after_long_noise_is_found);
+    CPPUNIT_TEST(decisions_past_the_end_are_counted);
     CPPUNIT_TEST_SUITE_END();
 
     void block_filter_is_least_squares()
@@ -243,6 +244,24 @@ class blind_start_test : public CppUnit::TestFixture
         CPPUNIT_ASSERT(found.lock.has_value());
         found.lock->position -= 35000;
         assert_right(*found.lock, setup, burst.sent);
+    }
+
+    void decisions_past_the_end_are_counted()
+    {
+        const blind_case setup{square_grid(4), 25};
+        random_values random(7);
+        for (const int past : {0, 1, 9, 30}) {
+            complex_array<2> decisions({1, 200});
+            streams sent{std::vector<sample_t>(300)};
+            for (int k = 0; k < 200; ++k) {
+                decisions(0, k) = setup.points[random.below(16)];
+                sent[0][k] = k < 200 - past ? sample_t(decisions(0, k)) : 0;
+            }
+            link_simulator link(random.channel(2, 1, 10), 2, past, setup.impairments);
+            const blind_result last{blind_verdict::locked, decisions, 6, two_pi * 0.01};
+            CPPUNIT_ASSERT_EQUAL(
+                past, symbols_past_end(queued(through(link, sent, 0.01)), last, setup.link()));
+        }
     }
 };
 

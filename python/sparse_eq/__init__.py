@@ -8,6 +8,9 @@ from ._native import (Design, FrameFormat, TrainingRun, WienerDesign, __version_
                       receiver, sparse_wiener, worst_case_channel)
 from ._native import Segment
 from .flowgraphs.front_end import front_end
+from ._native import deframer
+from .flowgraphs.packet_files import file_to_pdus, pdus_to_file
+from .flowgraphs.packets import packet_receiver, packet_transmitter
 from .formats.arrays import load_channel, load_training
 from .formats.design_file import load_design, save_design
 from .formats.waveform_file import load_waveform
@@ -15,6 +18,7 @@ from .waveforms.profiles import channel_profile
 from .waveforms.waveform import Waveform
 
 __all__ = [
+    "deframer", "file_to_pdus", "packet_receiver", "packet_transmitter", "pdus_to_file",
     "Design", "FrameFormat", "TrainingRun", "Waveform", "WienerDesign", "__version__",
     "channel_estimator", "channel_from_pmt", "channel_profile", "channel_to_pmt", "coherence",
     "decision_feedback_equalizer", "design", "design_from_pmt", "design_to_pmt", "designer",

@@ -240,6 +240,27 @@ class framer(gr.basic_block):
     def __init__(self, frame: FrameFormat, gap: int = 0, start_tag: str = "") -> None: ...
 
 
+class deframer(gr.basic_block):
+    def __init__(self, frame: FrameFormat, output: str = "symbols",
+                 length_tag: str = "packet_len") -> None: ...
+
+
+class packet_modulator(gr.basic_block):
+    def __init__(self, frame: FrameFormat, samples_per_symbol: float, pulse: Sequence[float],
+                 constellation: str, code: str, amplitude: float) -> None: ...
+
+    def packets_sent(self) -> int: ...
+    def samples_sent(self) -> int: ...
+
+
+class packet_demodulator(gr.basic_block):
+    def __init__(self, frame: FrameFormat, n_rx: int, sps: int, sample_rate: float,
+                 max_loss_db: float, max_taps: int | None, max_carrier_offset: float) -> None: ...
+
+    def packets_received(self) -> int: ...
+    def packets_damaged(self) -> int: ...
+
+
 class mimo_channel(gr.basic_block):
     def __init__(self, channel: _Array, noise_variance: float = 0.0, sps: int = 1, seed: int = 0,
                  *, carrier_offset: float = 0.0, clock_offset_ppm: float = 0.0,

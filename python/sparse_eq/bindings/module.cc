@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
+#include "packets.h"
 
 PYBIND11_MODULE(_native, module)
 {
@@ -16,4 +17,5 @@ PYBIND11_MODULE(_native, module)
     bindings::bind_blocks(module);
     bindings::bind_front_end(module);
     bindings::bind_frame_collector(module);
+    bindings::bind_packets(module);
 }

@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "packet/packet_assembler.h"
+#include "packet/turbo_equalizer.h"
+#include "receive/frame_receiver.h"
+
+#include <deque>
+
+namespace gr::sparse_eq
+{
+
+//! Matched-filtered samples in, packets out.
+class packet_decoder
+{
+public:
+    packet_decoder(const frame_format& waveform, const receiver_options& options);
+
+    void push(const sample_t* const* inputs, int count);
+    //! Decodes all that has come, as if silence followed. More may be pushed afterwards.
+    void flush();
+
+    std::optional<received_packet> next();
+    //! The equalized data of the latest frame, on stream 0, if there is a new one.
+    std::vector<sample_t> take_symbols() { return std::exchange(d_shown, {}); }
+    //! The version of a header that this release cannot follow, if one has come.
+    std::optional<int> take_foreign_version() { return std::exchange(d_foreign_version, {}); }
+    std::uint64_t damaged() const { return d_assembler.damaged(); }
+
+private:
+    void restart();
+    void drain();
+    void add(const received_chunk& chunk);
+    void open_frame(const received_chunk& chunk);
+    void read_header();
+    void close_frame();
+    std::optional<byte_vector> decode_data(const packet_header& header);
+    void drop_frame();
+
+    frame_codec d_codec;
+    receiver_options d_options;
+    packet_assembler d_assembler;
+    std::optional<frame_receiver> d_core;
+    sample_queue d_samples;         //!< kept for the turbo equalizer
+    std::int64_t d_core_origin = 0; //!< our count of the core's sample 0
+
+    // The frame in progress.
+    bool d_open = false;
+    soft_frame d_soft;
+    std::optional<packet_header> d_header;
+    link_report d_report;
+    turbo_equalizer::frame_place d_place;
+
+    std::deque<received_packet> d_packets;
+    std::vector<sample_t> d_shown;
+    std::optional<int> d_foreign_version;
+};
+
+} // namespace gr::sparse_eq

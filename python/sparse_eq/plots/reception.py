@@ -48,7 +48,9 @@ class Reception:
             self.symbols.add(payload[:, ::max(1, payload.shape[1] // 4000)].copy())
 
     def _draw_channel(self, figure: Any, axes: Any, times: Any, reports: Any) -> None:
-        power = np.array([np.sum(abs(report.channel) ** 2, axis=(0, 1)) for report in reports]).T
+        profiles = [np.sum(abs(report.channel) ** 2, axis=(0, 1)) for report in reports]
+        longest = max(map(len, profiles))  # the receiver may widen its window
+        power = np.array([np.pad(profile, (0, longest - len(profile))) for profile in profiles]).T
         level = 10 * np.log10(np.maximum(power / power.max(), 1e-4))
         # Each estimate is drawn until the next, or up to a pause between bursts.
         usual = np.median(np.diff(times)) if len(times) > 1 else len(self.is_payload) / self.rate

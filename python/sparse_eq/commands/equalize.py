@@ -7,20 +7,18 @@ import sys
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any
 
-from ..aliases import ComplexArray
-from ..errors import InputError
+from ..errors import InputError, log
 from ..flowgraphs.frames import Frames
 from ..flowgraphs.playback import Tuning, receive_recording
 from ..formats.output import check_outputs
 from ..formats.waveform_file import read_waveform
 from ..plots.reception import Reception
-from ..recordings.opening import open_recordings
-from ..recordings.recording import Recording, log
+from ..recordings.recording import Recording
 from ..recordings.results import frame_writer, result_files
 from ..waveforms.waveform import Waveform
-from . import options
+from . import options, recording_options
 from .causes import likely_cause
 from .excerpt import Excerpt
 from .mirror import MirrorCheck
@@ -35,8 +33,7 @@ class NoFrames(Exception):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recordings", nargs="+", metavar="RECORDING",
-                        help="a file for each antenna, or one with several; - is standard input")
+    recording_options.add_arguments(parser)
     options.add_waveform(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="FILE",
                         help=".npy, complex64 [frames, n_tx, frame_length]; or .sigmf-meta, .sigmf")
@@ -44,8 +41,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                         help="where the recording does not say, or says wrong")
     parser.add_argument("--carrier", type=options.frequency, metavar="HZ",
                         help="the nominal carrier's place in the recording (default 0)")
-    parser.add_argument("--format", metavar="TYPE", type=str.lower,
-                        help="of bare samples: cf32, ci16, ci8, cu8 or another SigMF type")
     parser.add_argument("--swap-iq", action="store_true", help="exchange I and Q")
     parser.add_argument(
         "--plot", type=Path, nargs="?", const=True, metavar="PICTURE",
@@ -70,15 +65,6 @@ def _carrier(arguments: argparse.Namespace, recording: Recording, rate: float) -
         raise InputError(f"--carrier is {arguments.carrier:g} Hz, outside the recording's "
                          f"+-{rate / 2:g} Hz: give its place in the recording, not on the air")
     return float(arguments.carrier or 0)
-
-
-def _with_progress(recording: Recording) -> Iterator[ComplexArray]:
-    from tqdm import tqdm  # slow to import
-
-    with tqdm(total=recording.length, unit=" samples", unit_scale=True, leave=False) as progress:
-        for chunk in recording.chunks:
-            progress.update(chunk.shape[1])
-            yield chunk
 
 
 def _searched(recording: Recording, tuning: Tuning, samples: int) -> str:
@@ -108,7 +94,7 @@ def _judge(recording: Recording, tuning: Tuning, verdict: Verdict, excerpt: Exce
 
 def _equalize(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
     waveform, descriptions = read_waveform(arguments.waveform)
-    recording = open_recordings(arguments.recordings, arguments.format, files)
+    recording = recording_options.open_recording(arguments, files)
     picture = options.picture_path(arguments.plot, arguments.output)
     outputs = result_files(arguments.output) if arguments.output else []
     check_outputs([*outputs, picture], [*descriptions, *recording.files])
@@ -129,11 +115,9 @@ def _equalize(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
         if picture:
             reception.add(frames)
         if write:
-            for frame in frames:
-                write(frame)
+            write(frames)
 
-    chunks = _with_progress(recording) if sys.stderr.isatty() else recording.chunks
-    receive_recording(replace(recording, chunks=excerpt.watch(chunks)), tuning, deliver,
+    receive_recording(replace(recording, chunks=excerpt.watch(recording.chunks)), tuning, deliver,
                       keeps_reports=bool(picture))
     _judge(recording, tuning, verdict, excerpt)
     if picture:

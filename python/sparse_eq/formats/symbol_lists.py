@@ -13,7 +13,7 @@ from .._native import make_training
 from ..aliases import ComplexArray
 from ..errors import InputError, quoted
 from ..waveforms.constellations import grid_points
-from .arrays import load_training
+from .arrays import check_not_bits, read_training
 from .numbers import to_complex, to_integer, to_real
 from .places import check_keys, field, items
 
@@ -55,7 +55,9 @@ def _bounded(node: dict[str, Any], key: str, least: int, most: int, default: str
 class SymbolReader:
     """Reads lists of symbols within a file's limits, and notes the files that they name."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, is_on_off: bool) -> None:
+        self.is_on_off = is_on_off
+        """Whether 0 is a point of the constellation, so that 0 and 1 need not be bits."""
         self.folder = folder
         self.files: list[Path] = []
         self.total = 0
@@ -86,16 +88,22 @@ class SymbolReader:
         streams = node if all(isinstance(stream, list) for stream in node) else [node]
         if len({len(stream) for stream in streams}) > 1:
             raise InputError("the streams differ in length")
-        return np.array([[to_complex(symbol) for symbol in stream] for stream in streams])
+        symbols = np.array([[to_complex(symbol) for symbol in stream] for stream in streams])
+        # Written with a point or a j, they are meant as they stand.
+        if not self.is_on_off and all(symbol.isdigit() for row in streams for symbol in row):
+            check_not_bits(symbols, "write {digits: '0110', points: [-1, 1]} to map them, or 0.0 "
+                                    "for a symbol that is silent")
+        return symbols
 
     def _from_file(self, node: dict[str, Any]) -> ComplexArray:
-        check_keys(node, ["file"], ["variable"])
+        check_keys(node, ["file"], ["variable", "columns"])
         if not all(isinstance(value, str) for value in node.values()):
-            raise InputError("file and variable must be names")
+            raise InputError("file, variable and columns must be words, as in columns: 're,im'")
         self.files.append(self.folder / node["file"])
         if not self.files[-1].is_file():
             raise InputError(f"there is no file {quoted(node['file'])} beside the waveform")
-        return load_training(self.files[-1], node.get("variable"))
+        return read_training(self.files[-1], node.get("variable"), node.get("columns"),
+                             self.is_on_off)
 
     def _from_indices(self, node: dict[str, Any]) -> ComplexArray:
         check_keys(node, ["digits"] if "digits" in node else ["registers", "length"], ["points"])

@@ -78,8 +78,8 @@ class _Run:
 class _FrameReader:
     def __init__(self, document: dict[str, Any], folder: Path) -> None:
         self.document = document
-        self.lists = SymbolReader(folder)
         self.grid = field(document, "constellation", to_points)
+        self.lists = SymbolReader(folder, is_on_off=not self.grid.all())
         self.is_named = not isinstance(document["constellation"], list)
         self.streams = field(document, "streams", to_integer, "1")
         if not 1 <= self.streams <= 8:

@@ -184,7 +184,12 @@ void choose_anchor(frame_layout& layout)
     const stretch longest = *std::max_element(
         all.begin(), all.end(), [](stretch a, stretch b) { return a.length < b.length; });
     require_range("the longest stretch of training", longest.length, 1, limits::training_length);
-    layout.anchor = symbols_of(*layout.known, longest.first, longest.length);
+    // The search for the carrier costs the square of this length, and more adds nothing to a first
+    // estimate. The tracker still learns from every known symbol.
+    constexpr int enough = 8192;
+    const int unknowns = layout.n_tx * (layout.max_delay_spread + 1);
+    layout.anchor = symbols_of(*layout.known, longest.first,
+                               std::min(longest.length, std::max(enough, 4 * unknowns)));
     layout.anchor_offset = layout.known->positions[longest.first];
     layout.anchor_has_twin = std::count_if(all.begin(), all.end(), [&](stretch other) {
                                  return other.length == longest.length;

@@ -1,7 +1,7 @@
 id: sparse_eq_frame_format
 label: Frame Format
 category: '[Sparse Equalizers]'
-flags: [show_id, python]
+flags: [show_id, python, cpp]
 
 parameters:
 -   id: training
@@ -19,7 +19,11 @@ parameters:
 -   id: constellation
     label: Constellation
     dtype: raw
-    default: 'None'
+    default: 'digital.constellation_qpsk()'
+-   id: value  # GRC's C++ generator fails on a variable without it
+    dtype: int
+    default: '0'
+    hide: all
 
 value: ${ sparse_eq.FrameFormat(training, frame_length, max_delay_spread, constellation) }
 
@@ -28,9 +32,14 @@ asserts:
 - ${ 0 <= max_delay_spread <= 1000 }
 
 templates:
-    imports: from gnuradio import sparse_eq
+    imports: |-
+        from gnuradio import digital
+        from gnuradio import sparse_eq
     var_make: |-
         self.${id} = ${id} = sparse_eq.FrameFormat(${training}, ${frame_length}, ${max_delay_spread}, ${constellation})
+
+cpp_templates:
+    var_make: ${id} = 0; // unused, since each block is given the values that it needs
 
 documentation: |-
     What transmitter and receiver agree on. Give its ID to the framer, the estimator or the receiver.

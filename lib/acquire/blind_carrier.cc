@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "acquire/blind_carrier.h"
 
+#include "solve/row_kernels.h"
 #include "support/fft.h"
 
 #include <volk/volk_alloc.hh>
@@ -65,6 +66,21 @@ complex_vector without_modulation(const complex_vector& symbols, const constella
     return line;
 }
 
+//! Over how many symbols a line at frequency 0 must be averaged.
+int window_for(const complex_vector& line)
+{
+    const auto count = static_cast<int>(line.size());
+    const complex_vector near = neighbour_sums(line, shortest_window);
+    // The line's energy. The whole sum is the surer measure, but phase noise shrinks it.
+    const double in_line =
+        std::max(std::norm(std::accumulate(line.begin(), line.end(), complex_t())) / count,
+                 rows::dot(line.data(), near.data(), count).real() / shortest_window);
+    const double energy = rows::dot(line.data(), line.data(), count).real();
+    return std::max(
+        shortest_window,
+        static_cast<int>(std::min(2.0 * count, unwrapping_snr * energy / (in_line + 1e-30))));
+}
+
 } // namespace
 
 double strongest_line(const branches& sequences)
@@ -108,18 +124,11 @@ carrier_track recover_carrier(const complex_vector& symbols, const constellation
     complex_vector line = without_modulation(symbols, shape);
     const double multiple = strongest_line({line});
     const complex_vector back = phasors(-multiple, count);
-    complex_t sum = 0;
-    double energy = 0;
     for (int k = 0; k < count; ++k) {
         line[k] *= back[k];
-        sum += line[k];
-        energy += std::norm(line[k]);
     }
-    const double wanted = unwrapping_snr * energy * count / (std::norm(sum) + 1e-30);
-    const auto window = static_cast<int>(std::min(2.0 * count, wanted));
-    const complex_vector smooth = neighbour_sums(line, std::max(window, shortest_window));
-
-    carrier_track carrier{multiple / shape.symmetry(), complex_vector(count)};
+    carrier_track carrier{multiple / shape.symmetry(), complex_vector(count), window_for(line)};
+    const complex_vector smooth = neighbour_sums(line, carrier.window);
     double phase = std::arg(smooth.front());
     for (int k = 0; k < count; ++k) {
         phase += std::remainder(std::arg(smooth[k]) - phase, two_pi);

@@ -18,6 +18,7 @@ complex_vector phasors(double frequency, int count);
 struct carrier_track {
     double frequency = 0; //!< within pi / symmetry of 0
     complex_vector phasors;
+    int window = 0; //!< symbols that its phase had to be averaged over, with no decisions
 };
 
 //! The carrier of equalized symbols at unit power, up to the constellation's symmetry.

@@ -135,7 +135,9 @@ echoes fit_echoes(const blind_stream& stream, int span, int delay_spread)
     // The strongest echo lies within the equalizer's span, and the others within reach of it.
     const int reach = std::min(delay_spread / 2 + 2, static_cast<int>(sent.size()) / 16);
     const int lags = span + 2 * reach;
-    const block_filter channel({std::move(sent)}, lags, 1e-6);
+    // An equalized tone holds a trace of the signal, which an exact fit would subtract as well.
+    const double loading = stream.verdict == blind_verdict::locked ? 1e-6 : 0.1;
+    const block_filter channel({std::move(sent)}, lags, loading);
     echoes found;
     found.skipped = lags - 1 - reach;
     std::vector<double> power(lags);

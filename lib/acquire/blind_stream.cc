@@ -11,8 +11,6 @@ namespace gr::sparse_eq
 namespace
 {
 
-//! Keeps the filter out of the empty band beside a matched filter's: noise 37 dB down.
-constexpr double loading = 2e-4;
 //! Of the constellation's kurtosis. QAM at 5 dB of SNR has as much.
 constexpr double least_kurtosis_share = 0.55;
 //! Fitting D weights to N Gaussian symbols gives no lower kurtosis than -sqrt(D / N) times this.
@@ -66,7 +64,7 @@ class extraction
 public:
     extraction(const branches& samples, int sps, int span, const constellation_shape& shape)
         : d_samples(samples), d_sps(sps), d_span(span), d_shape(shape),
-          d_filter(std::in_place, samples, span, loading), d_count(d_filter->length())
+          d_filter(std::in_place, samples, span, equalizer_loading), d_count(d_filter->length())
     {
     }
 
@@ -149,7 +147,7 @@ private:
             return false;
         }
         d_drift = std::clamp(d_drift + step, -most_drift, most_drift);
-        d_filter.emplace(resampled(d_samples, d_sps, 0, d_drift), d_span, loading);
+        d_filter.emplace(resampled(d_samples, d_sps, 0, d_drift), d_span, equalizer_loading);
         return true;
     }
 
@@ -178,8 +176,10 @@ private:
             const double before = d_stream.error;
             // While many decisions are wrong, a short average would follow their errors.
             const bool is_open = before < error_limit * d_shape.unlocked_error();
-            refine_carrier(d_stream.carrier, d_soft, d_stream.decisions,
-                           is_open ? phase_window : 4 * phase_window);
+            refine_carrier(
+                d_stream.carrier, d_soft, d_stream.decisions,
+                is_open ? phase_window
+                        : std::clamp(d_stream.carrier.window, phase_window, 4 * phase_window));
             const complex_vector target = turned_decisions();
             if (refit % 3 == 1) {
                 complex_vector error = target;
@@ -203,7 +203,7 @@ private:
             branches inputs = d_filter->inputs();
             complex_vector& past = inputs.emplace_back(inputs.front().size());
             std::copy(target.begin(), target.end() - 1, past.begin() + d_span);
-            const block_filter filter(std::move(inputs), d_span, loading);
+            const block_filter filter(std::move(inputs), d_span, equalizer_loading);
             decide_with_feedback(unbiased_fit(filter, target).weights);
             refine_carrier(d_stream.carrier, d_soft, d_stream.decisions, 2 * phase_window);
             if (refit > 1 && d_stream.error > 0.99 * before) {

@@ -12,6 +12,7 @@ namespace
 //! 2 would converge fastest on an endless block, but oscillates on a short one.
 constexpr double damping = 2.5;
 constexpr int starts = 3;
+constexpr int shortest_span = 6;
 constexpr int steps_from_a_start = 30;
 constexpr int steps_after_a_shift = 4;
 constexpr double least_progress = 3e-4;
@@ -96,16 +97,25 @@ block_output minimum_kurtosis::descend(complex_vector weights, int most_steps) c
 
 block_output minimum_kurtosis::search() const
 {
+    block_output best = best_start();
+    return best.kurtosis < worth_improving * d_shape.kurtosis() ? with_best_delay(std::move(best))
+                                                                : best;
+}
+
+block_output minimum_kurtosis::best_start() const
+{
     const int span = d_filter.span();
     const int inputs = d_filter.size() / span;
+    const bool is_long = span >= 2 * shortest_span;
     block_output best;
-    for (int start = 0; start < starts; ++start) {
+    for (int start = 0; start < (is_long ? 2 : starts); ++start) {
         // One tap, on the first input, the last and one between.
         const int input = start == 2 ? inputs / 2 : start * (inputs - 1);
         const int lag = span / 2 + (start == 2 ? -1 : start) * span / 6;
-        complex_vector spike(d_filter.size());
-        spike[input * span + lag] = 1;
-        block_output found = descend(std::move(spike), steps_from_a_start);
+        complex_vector weights(d_filter.size());
+        weights[input * span + lag] = 1;
+        block_output found =
+            descend(is_long && start == 0 ? from_shorter() : weights, steps_from_a_start);
         if (start == 0 || found.kurtosis < best.kurtosis) {
             best = std::move(found);
         }
@@ -113,8 +123,18 @@ block_output minimum_kurtosis::search() const
             break;
         }
     }
-    return best.kurtosis < worth_improving * d_shape.kurtosis() ? with_best_delay(std::move(best))
-                                                                : best;
+    return best;
+}
+
+//! Far from the solution, a filter with many weights finds a minimum that is the block's own
+//! accident. One with few does not, and its solution is a start.
+complex_vector minimum_kurtosis::from_shorter() const
+{
+    const int span = std::max(shortest_span, d_filter.span() * 2 / 5);
+    const block_filter shorter(d_filter.inputs(), span, equalizer_loading);
+    const complex_vector symbols = minimum_kurtosis(shorter, d_shape).best_start().symbols;
+    const auto first = symbols.begin() + (d_filter.span() - span) / 2;
+    return d_filter.fit({first, first + d_filter.length()});
 }
 
 //! Each decision delay is a minimum of its own, and the one nearest a start may cut the filter's

@@ -7,6 +7,9 @@
 namespace gr::sparse_eq
 {
 
+//! Keeps an equalizer out of the empty band beside a matched filter's: noise 37 dB down.
+constexpr double equalizer_loading = 2e-4;
+
 //! A linear equalizer and what it makes of a block, scaled to unit power.
 struct block_output {
     complex_vector weights;
@@ -37,6 +40,8 @@ public:
 
 private:
     complex_vector measure(block_output& output) const;
+    block_output best_start() const;
+    complex_vector from_shorter() const;
     block_output with_best_delay(block_output best) const;
 
     const block_filter& d_filter;

@@ -84,6 +84,7 @@ class blind_start_test : public CppUnit::TestFixture
     CPPUNIT_TEST(steady_rotation_is_found_on_either_side);
     CPPUNIT_TEST(antennas_and_streams);
     CPPUNIT_TEST(clock_offset_is_measured);
+    CPPUNIT_TEST(phase_noise_is_followed);
     CPPUNIT_TEST(level_dc_clicks_and_a_tone_do_no_harm);
     CPPUNIT_TEST(what_is_no_signal_is_named);
     CPPUNIT_TEST(wrong_constellations_do_not_lock);
@@ -169,12 +170,30 @@ class blind_start_test : public CppUnit::TestFixture
         }
     }
 
+    void phase_noise_is_followed()
+    {
+        const blind_case setup{square_grid(4), 30, 2, 2};
+        blind_signal signal(setup, 1, length);
+        random_values random(8);
+        double phase = 0;
+        for (std::size_t n = 0; n < signal.samples[0].size(); ++n) {
+            // A linewidth of 5e-5 of the symbol rate.
+            phase += std::sqrt(two_pi * 5e-5) * random.gaussian().real();
+            for (auto& antenna : signal.samples) {
+                antenna[n] *= sample_t(std::polar(1.0, phase));
+            }
+        }
+        const outcome found = search(signal.samples, setup.link());
+        CPPUNIT_ASSERT(found.lock.has_value());
+        assert_right(*found.lock, setup, signal.sent);
+    }
+
     void level_dc_clicks_and_a_tone_do_no_harm()
     {
         const blind_case setup{square_grid(4), 32};
         for (const float level : {1e-6F, 1e6F}) {
             blind_signal signal(setup, 2, length);
-            add_tone(signal.samples[0], 0.5, 0.4);
+            add_tone(signal.samples[0], level < 1 ? 0.3 : 2, 0.4);
             for (std::size_t n = 0; n < signal.samples[0].size(); ++n) {
                 signal.samples[0][n] += sample_t(n % 1000 == 300 ? 500 : 2, -1);
                 signal.samples[0][n] *= level;

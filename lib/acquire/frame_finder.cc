@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "acquire/frame_finder.h"
 
+#include "acquire/significance.h"
+#include "filter/vector_kernels.h"
 #include "track/noise_colour.h"
 
 #include <algorithm>
@@ -16,6 +18,17 @@ constexpr double chance_anywhere = 1e-12;
 constexpr double chance_where_expected = 1e-6;
 //! No side peak of a repeating training explains this much, so no better fit need be waited for.
 constexpr double beyond_doubt = 0.85;
+//! A short word that fits this well is worth a look at the frames after it, or at what came before.
+constexpr double chance_of_suspicion = 1e-4;
+constexpr double chance_to_go_on = 0.02;
+constexpr int most_gathered_frames = 8;
+//! Fits with fewer equations to spare than this are of a short word.
+constexpr int few_spare_equations = 24;
+//! The longest that the stream is held up for a look at a later frame, in symbols.
+constexpr int longest_wait = 1 << 16;
+//! Noise grows by 6 dB from one stretch of 32 symbols to the next with a probability of 6e-8.
+constexpr int onset_length = 32;
+constexpr double onset_growth = 4;
 constexpr int most_moves = 2;
 constexpr int hint_slack = 4;
 
@@ -61,9 +74,10 @@ int clearest_lane(const channel_model& model, int sps)
 } // namespace
 
 frame_finder::frame_finder(const frame_layout& layout, int n_rx, int sps, double max_carrier_offset,
-                           bool hinted)
-    : d_layout(layout), d_sps(sps), d_length(layout.anchor.extent(1)), d_hinted(hinted),
-      d_fit(layout, n_rx, sps), d_correlator(layout, d_fit.window(), sps, max_carrier_offset),
+                           mode how)
+    : d_layout(layout), d_sps(sps), d_length(layout.anchor.extent(1)), d_hinted(how == mode::hinted),
+      d_watches(how != mode::tracked), d_fit(layout, n_rx, sps, how == mode::tracked),
+      d_correlator(layout, d_fit.window(), sps, max_carrier_offset),
       // Training that the stream's start cuts must still outshine its own side peaks.
       d_cursor(-d_length)
 {
@@ -83,7 +97,40 @@ void frame_finder::mark_gap(std::int64_t sample)
     }
 }
 
-std::int64_t frame_finder::settled() const
+bool frame_finder::is_short() const
+{
+    return fitted_symbols() - d_layout.n_tx * window() < few_spare_equations;
+}
+
+bool frame_finder::is_hard_to_find() const
+{
+    constexpr double good_residual = 0.02;
+    const bool gathers = d_layout.frame_length > 0 && d_layout.frame_length <= longest_wait;
+    const int unknowns = d_layout.n_tx * window();
+    return !d_hinted && !gathers &&
+           chance_of_fit(good_residual, unknowns, fitted_symbols(), 1) > chance_anywhere;
+}
+
+void frame_finder::resume(std::int64_t position, const link_course& likely)
+{
+    d_cursor = position;
+    d_candidate.reset();
+    d_expected.reset();
+    d_expected_fit.reset();
+    d_suspicion.reset();
+    d_frequency = likely.frequency;
+    d_frequency_variance.reset();
+    d_drift = likely.clock.drift;
+}
+
+void frame_finder::expect(std::int64_t position)
+{
+    if (d_cursor <= position + window()) {
+        d_expected = position;
+    }
+}
+
+std::int64_t frame_finder::resumption() const
 {
     std::int64_t earliest = std::min(d_cursor, d_expected.value_or(d_cursor));
     if (d_candidate) {
@@ -92,14 +139,28 @@ std::int64_t frame_finder::settled() const
     if (d_expected_fit) {
         earliest = std::min(earliest, d_expected_fit->estimate.position);
     }
-    return earliest - d_layout.anchor_offset - std::int64_t{most_moves + 1} * window();
+    return d_suspicion ? std::min(earliest, d_suspicion->fit.estimate.position) : earliest;
 }
 
-std::optional<channel_estimate> frame_finder::next(const sample_queue& queue)
+int frame_finder::reach_back() const
 {
-    while (!queue.finished() || settled() * d_sps < queue.end()) {
-        if (const auto last = deadline(); last && d_cursor > *last) {
-            if (d_candidate && !can_fit(queue, d_candidate->position)) {
+    return static_cast<int>(d_layout.anchor_offset * (1 + largest_drift)) +
+           (most_moves + 1) * window() + (is_short() ? onset_length + window() : 0);
+}
+
+std::optional<channel_estimate> frame_finder::next(const sample_queue& queue, std::int64_t until)
+{
+    while ((!queue.finished() || settled() * d_sps < queue.end()) && settled() <= until) {
+        if (d_suspicion) {
+            if (!can_fit(queue, frames_later(d_suspicion->fit.estimate, d_suspicion->frames))) {
+                break;
+            }
+            if (auto frame = gather(queue)) {
+                return frame;
+            }
+        } else if (const auto last = deadline(); last && d_cursor > *last) {
+            if (d_candidate &&
+                !can_fit(queue, rival_of_candidate().value_or(d_candidate->position))) {
                 break;
             }
             if (auto frame = decide(queue)) {
@@ -117,9 +178,24 @@ std::optional<channel_estimate> frame_finder::next(const sample_queue& queue)
     return std::nullopt;
 }
 
+std::int64_t frame_finder::frames_later(const link_course& course, int frames) const
+{
+    return course.position + std::llround((1 + course.clock.drift) * frames * d_layout.frame_length);
+}
+
+//! A candidate inside a running frame is only payload, if the next frame comes when it is due.
+std::optional<std::int64_t> frame_finder::rival_of_candidate() const
+{
+    const bool applies = d_watches && d_expected && *d_expected > d_candidate->position &&
+                         *d_expected - d_candidate->position <= longest_wait;
+    return applies ? d_expected : std::nullopt;
+}
+
 bool frame_finder::can_fit(const sample_queue& queue, std::int64_t position) const
 {
-    return queue.reaches((position + d_length + std::int64_t{most_moves + 1} * window()) * d_sps);
+    const int stretch = static_cast<int>(d_length * largest_drift) + retiming_reach + 2;
+    const int length = std::max(d_length + stretch, is_short() ? onset_length + window() : 0);
+    return queue.reaches((position + length + std::int64_t{most_moves + 1} * window()) * d_sps);
 }
 
 //! The last position whose score could still displace what is in hand.
@@ -162,15 +238,16 @@ bool frame_finder::scan(const sample_queue& queue)
         }
         return !d_hinted || (!d_hints.empty() && d_hints.front() < last + window() + hint_reach);
     };
+    const bool watching = d_expected && d_watches;
     if (!hint_near(d_cursor, end) || (d_expected && d_layout.anchor_has_twin)) {
         d_cursor = end;
         return true;
     }
     // Inside a frame the only surprise to look for is the same link, come early by lost samples.
-    const double least_score = d_expected ? 0.6 * d_last_explained : 0;
+    const double least_score = watching ? 0.6 * d_last_explained : 0;
     const std::int64_t first = d_cursor;
     const auto count = static_cast<int>(end - first);
-    const auto& peaks = d_expected
+    const auto& peaks = watching
                             ? d_correlator.watch(queue, first, count, d_frequency, d_clearest_lane)
                             : d_correlator.search(queue, first, count, d_frequency);
     for (std::int64_t last = deadline().value_or(end); d_cursor < end && d_cursor <= last;
@@ -200,61 +277,120 @@ void frame_finder::try_expected(const sample_queue& queue)
     if (d_hinted && !hinted) {
         return;
     }
-    fit_result fit = place_window(queue, position, d_frequency, true);
-    if (fit.chance < chance_where_expected) {
+    fit_result fit = place_window(queue, position, d_frequency, d_drift, true);
+    if (fit.chance < (is_short() ? chance_of_suspicion : chance_where_expected)) {
         const int patience = std::min(d_length, d_layout.frame_length - 2 * window());
         d_expected_deadline = fit.explained > beyond_doubt ? d_cursor - 1 : position + patience;
         d_expected_fit = std::move(fit);
     }
 }
 
+//! Beyond chance by itself, or together with a leap in power where its frame begins.
+bool frame_finder::is_real(const sample_queue& queue, const fit_result& fit) const
+{
+    if (fit.chance < (d_hinted ? chance_where_expected : chance_anywhere)) {
+        return true;
+    }
+    if (!is_short() || !(fit.chance < chance_of_suspicion / 10)) {
+        return false;
+    }
+    std::array<sample_t, onset_length> samples{};
+    const auto power = [&](int antenna, std::int64_t first) {
+        queue.read(antenna, first * d_sps, onset_length, d_sps, samples.data());
+        const sample_t sum = std::reduce(samples.begin(), samples.end());
+        return kernels::energy(samples.data(), onset_length) - std::norm(sum) / onset_length;
+    };
+    const std::int64_t start = fit.estimate.position - d_layout.anchor_offset;
+    double before = 0;
+    double after = 0;
+    for (int r = 0; r < queue.n_rx(); ++r) {
+        before += power(r, start - onset_length - 1);
+        after += power(r, start + window());
+    }
+    // The stream's own start is no leap.
+    return start > onset_length && after > onset_growth * before;
+}
+
 std::optional<channel_estimate> frame_finder::decide(const sample_queue& queue)
 {
     std::optional<fit_result> best = std::exchange(d_expected_fit, std::nullopt);
+    const auto rival = d_candidate ? rival_of_candidate() : std::nullopt;
     if (const auto found = std::exchange(d_candidate, std::nullopt)) {
-        fit_result fit = place_window(queue, found->position, found->peak.frequency, false);
-        const bool real = fit.chance < (d_hinted ? chance_where_expected : chance_anywhere);
-        const bool interrupts_weakly = d_expected && fit.explained < 0.75 * d_last_explained;
-        if (real && !interrupts_weakly &&
-            (!best || 1 - fit.explained < 0.7 * (1 - best->explained))) {
+        fit_result fit = place_window(queue, found->position, found->peak.frequency, 0, false);
+        const bool interrupts = d_expected && d_watches;
+        if (!is_real(queue, fit)) {
+            if (!best && !interrupts && is_short() && fit.chance < chance_of_suspicion &&
+                d_layout.frame_length > 0 && d_layout.frame_length <= longest_wait) {
+                const double log_chance = std::log(fit.chance);
+                d_suspicion = {std::move(fit), 1, log_chance};
+            }
+        } else if ((!interrupts || fit.explained >= 0.75 * d_last_explained) &&
+                   (!best || 1 - fit.explained < 0.7 * (1 - best->explained)) &&
+                   (!rival || place_window(queue, *rival, d_frequency, d_drift, true).explained <
+                                  0.75 * fit.explained)) {
             best = std::move(fit);
         }
     }
-    if (!best) {
-        return std::nullopt;
-    }
+    return best ? accept(queue, *std::move(best)) : std::nullopt;
+}
 
-    const std::int64_t position = best->estimate.position;
+std::optional<channel_estimate> frame_finder::gather(const sample_queue& queue)
+{
+    const channel_estimate& first = d_suspicion->fit.estimate;
+    link_course later;
+    later.position = frames_later(first, d_suspicion->frames++);
+    later.frequency = first.frequency;
+    const double chance = d_fit.fit(queue, later, true).chance;
+    d_suspicion->log_chance += std::log(std::max(chance, 1e-300));
+    if (chance < chance_to_go_on &&
+        chance_of_all(d_suspicion->log_chance, d_suspicion->frames) < chance_anywhere) {
+        return accept(queue, std::exchange(d_suspicion, std::nullopt)->fit);
+    }
+    if (!(chance < chance_to_go_on) || d_suspicion->frames == most_gathered_frames) {
+        d_suspicion.reset();
+    }
+    return std::nullopt;
+}
+
+std::optional<channel_estimate> frame_finder::accept(const sample_queue& queue, fit_result fit)
+{
+    const std::int64_t position = fit.estimate.position;
     d_cursor = std::max(d_cursor, position + d_length - window());
-    d_last_explained = best->explained;
-    d_clearest_lane = clearest_lane(best->estimate.model, d_sps);
+    d_last_explained = fit.explained;
+    d_clearest_lane = clearest_lane(fit.estimate.model, d_sps);
+    d_drift = fit.estimate.clock.drift;
     d_expected.reset();
     if (spans_gap(position)) {
         return std::nullopt;
     }
     if (d_layout.frame_length > 0) {
-        d_expected = position + d_layout.frame_length;
+        d_expected = frames_later(fit.estimate, 1);
     }
     if (position < d_layout.anchor_offset) {
         return std::nullopt;
     }
-    settle_frequency(queue, *best);
-    best->estimate.move_origin(-d_layout.anchor_offset);
-    return std::move(best->estimate);
+    settle_frequency(queue, fit);
+    fit.estimate.move_origin(-d_layout.anchor_offset, d_sps);
+    return std::move(fit.estimate);
 }
 
 fit_result frame_finder::place_window(const sample_queue& queue, std::int64_t position,
-                                      double frequency, bool stay_if_possible) const
+                                      double frequency, double drift, bool stay_if_possible) const
 {
-    fit_result fit = d_fit.fit(queue, position, frequency, true);
-    for (int move = 0; move < most_moves; ++move) {
+    link_course course;
+    course.position = position;
+    course.frequency = frequency;
+    course.clock.drift = drift;
+    fit_result fit = d_fit.fit(queue, course, true);
+    for (int move = 0; move < most_moves && fit.chance < 0.1; ++move) {
         const int shift =
-            best_shift(fit.echoes, d_layout.anchor_offset - position, stay_if_possible);
+            best_shift(fit.echoes, d_layout.anchor_offset - course.position, stay_if_possible);
         if (shift == 0) {
             break;
         }
-        position += shift;
-        fit = d_fit.fit(queue, position, fit.estimate.frequency, true);
+        course = fit.estimate;
+        course.position += shift;
+        fit = d_fit.fit(queue, course, true);
     }
     return fit;
 }
@@ -287,10 +423,13 @@ void frame_finder::settle_frequency(const sample_queue& queue, fit_result& fit)
     const double chosen = d_frequency * d_frequency < sigmas_squared * variance ? 0 : d_frequency;
     // A small change only turns the channel, since the fit holds at the middle of its training.
     if (std::abs(chosen - measured) * d_length < 0.15) {
-        fit.estimate.turn((measured - chosen) * (d_length + window() - 2) / 2);
+        fit.estimate.phase += (measured - chosen) * (d_length + window() - 2) / 2;
         fit.estimate.frequency = chosen;
-    } else if (auto again = d_fit.fit(queue, fit.estimate.position, chosen, false);
-               again.explained > 0.5 * fit.explained) {
+        return;
+    }
+    link_course course = fit.estimate;
+    course.frequency = chosen;
+    if (auto again = d_fit.fit(queue, course, false); again.explained > 0.5 * fit.explained) {
         fit = std::move(again);
     }
 }

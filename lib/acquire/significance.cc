@@ -30,6 +30,16 @@ double chance_of_fit(double residual_share, double fitted, double samples, doubl
                               std::max(residual_share, 0.0), quick());
 }
 
+double chance_of_all(double log_chance, int count)
+{
+    double sum = 0;
+    double term = std::exp(log_chance);
+    for (int i = 1; i <= count; term *= -log_chance / i++) {
+        sum += term;
+    }
+    return sum;
+}
+
 double combinations(int all, int chosen)
 {
     double ways = 1;

@@ -13,6 +13,10 @@ double samples_per_degree_of_freedom(const complex_vector& samples, int lags);
 //! The probability that `fitted` regressors leave no more than this share of an unrelated signal.
 double chance_of_fit(double residual_share, double fitted, double samples, double redundancy);
 
+//! Fisher's method: the probability that so many unrelated signals give chances whose logarithms
+//! add up to no more than this.
+double chance_of_all(double log_chance, int count);
+
 //! The number of ways to choose so many of all.
 double combinations(int all, int chosen);
 

@@ -52,6 +52,29 @@ std::pair<std::complex<double>, double> sums_without_spikes(volk::vector<sample_
     }
 }
 
+//! Zeroes the bins that a tone lifts far above the rest. Returns whether there were any.
+bool excise_tones(volk::vector<sample_t>& spectrum, volk::vector<float>& powers)
+{
+    constexpr float tone_over_mean = 24;
+    constexpr float skirt_over_mean = 4;
+    const auto size = static_cast<int>(spectrum.size());
+    volk_32fc_magnitude_squared_32f(powers.data(), spectrum.data(), size);
+    Eigen::Map<Eigen::ArrayXf> power(powers.data(), size);
+    bool found = false;
+    for (int tone = 0; tone < 8 && power.maxCoeff() > tone_over_mean * power.mean(); ++tone) {
+        int peak = 0;
+        power.maxCoeff(&peak);
+        const float floor = skirt_over_mean * power.min(power.mean()).mean();
+        // A tone between bins, or in a padded stretch, falls off as 1 / distance^2.
+        const int reach = std::min(static_cast<int>(std::sqrt(power[peak] / floor)), size / 32);
+        for (int bin = peak - reach; bin <= peak + reach; ++bin) {
+            spectrum[bin & (size - 1)] = power[bin & (size - 1)] = 0;
+        }
+        found = true;
+    }
+    return found;
+}
+
 } // namespace
 
 training_correlator::training_correlator(const frame_layout& layout, int window, int sps,
@@ -157,8 +180,12 @@ bool training_correlator::load(const sample_queue& queue, int first_lane, int la
         auto& series = d_series[phase];
         series_view signal(&series[begin], end - begin);
         signal = (signal - mean) * scale;
-        add_power(series, used);
         d_fft.forward(series.data(), d_spectra[phase].data());
+        if (lanes == d_sps && excise_tones(d_spectra[phase], d_squares)) {
+            d_fft.inverse(d_spectra[phase].data(), series.data());
+            series_view(series.data(), used) /= static_cast<float>(d_fft.size());
+        }
+        add_power(series, used);
     }
 
     // The floor keeps the transform's rounding noise from scoring in digital silence.

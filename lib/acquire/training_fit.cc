@@ -6,6 +6,8 @@
 #include "solve/matrix.h"
 #include "support/size_limits.h"
 #include "track/noise_colour.h"
+#include "track/synchronizer.h"
+#include "track/tone_search.h"
 
 #include <Eigen/Cholesky>
 
@@ -21,6 +23,11 @@ constexpr double worth_keeping = 4.6;
 constexpr double clearly_there = 14;
 //! Even a noiseless simulation is reported with this share of noise, 60 dB down.
 constexpr double noise_floor = 1e-6;
+constexpr std::size_t most_tones = 4;
+//! A clock drift is believed if it is this many standard deviations, and takes out this share of
+//! the residual. Fading during the training mimics a slighter one.
+constexpr double drift_sigmas = 4;
+constexpr double least_drift_share = 0.1;
 
 int choose_window(const frame_layout& layout, int sps)
 {
@@ -62,11 +69,14 @@ matrix convolution_matrix(const complex_array<2>& training, int window)
 struct training_fit::regression {
     regression(const frame_layout& layout, int antennas, int samples_per_symbol, int lags)
         : n_rx(antennas), n_tx(layout.n_tx), sps(samples_per_symbol), window(lags),
-          training(layout.anchor), columns(convolution_matrix(training, window)),
-          gram(stored_gram::of_columns(columns)), factor(to_matrix(gram)),
-          rows(static_cast<int>(columns.rows())), unknowns(static_cast<int>(columns.cols()))
+          training(layout.anchor),
+          gram(stored_gram::of_columns(convolution_matrix(training, window))),
+          factor(to_matrix(gram)), rows(training.extent(1) - window + 1), unknowns(window * n_tx),
+          reader(sps)
     {
     }
+
+    const complex_t* column(int tap) const { return &training(tap % n_tx, window - 1 - tap / n_tx); }
 
     //! columns^H values
     matrix correlate(const matrix& values) const
@@ -74,7 +84,7 @@ struct training_fit::regression {
         matrix products(unknowns, values.cols());
         for (int lane = 0; lane < values.cols(); ++lane) {
             for (int tap = 0; tap < unknowns; ++tap) {
-                products(tap, lane) = rows::dot(&columns(0, tap), &values(0, lane), rows);
+                products(tap, lane) = rows::dot(column(tap), &values(0, lane), rows);
             }
         }
         return products;
@@ -85,7 +95,7 @@ struct training_fit::regression {
         const matrix taps = factor.solve(correlate(values));
         for (int lane = 0; lane < values.cols(); ++lane) {
             for (int tap = 0; tap < unknowns; ++tap) {
-                rows::add_scaled(&values(0, lane), -taps(tap, lane), &columns(0, tap), rows);
+                rows::add_scaled(&values(0, lane), -taps(tap, lane), column(tap), rows);
             }
         }
         return values;
@@ -93,39 +103,31 @@ struct training_fit::regression {
 
     int n_rx, n_tx, sps, window;
     complex_array<2> training;
-    matrix columns;
     stored_gram gram;
     Eigen::LLT<matrix> factor;
     int rows, unknowns;
+    synchronizer reader;
+    std::optional<tone_search> tones;
 };
 
 class training_fit::attempt
 {
 public:
-    attempt(const regression& model, const sample_queue& queue, std::int64_t position)
-        : d_model(model), d_raw(model.rows, model.n_rx * model.sps), d_noise(model.n_rx)
+    attempt(regression& model, const sample_queue& queue, const link_course& course)
+        : d_model(model), d_queue(queue), d_course(d_result.estimate),
+          d_lanes(static_cast<std::size_t>(model.rows) * model.n_rx * model.sps), d_noise(model.n_rx)
     {
-        d_result.estimate.position = position;
-        d_result.estimate.dc.resize(model.n_rx);
-        std::vector<sample_t> lane(model.rows);
-        for (int column = 0; column < d_raw.cols(); ++column) {
-            queue.read(column / model.sps,
-                       (position + model.window - 1) * model.sps + column % model.sps, model.rows,
-                       model.sps, lane.data());
-            std::copy(lane.begin(), lane.end(), d_raw.col(column).begin());
-        }
+        d_course.position = course.position;
+        d_course.frequency = course.frequency;
+        d_course.tones = course.tones;
+        set_drift(course.clock.drift);
     }
 
-    fit_result run(double frequency, bool refine)
+    fit_result run(bool refine)
     {
-        constexpr int most_steps = 6;
-        project(frequency);
-        for (int step = 0; refine && step < most_steps; ++step) {
-            const double change = frequency_step();
-            if (change * change < 0.1 * d_result.frequency_variance) {
-                break;
-            }
-            project(d_result.estimate.frequency + change);
+        project();
+        if (refine) {
+            settle_course();
         }
 
         channel_model& model = d_result.estimate.model;
@@ -144,9 +146,8 @@ public:
             }
         }
         noise_colour colour(d_model.n_rx, d_model.sps);
-        colour.add({{d_model.n_rx * d_model.sps, d_model.rows},
-                    {d_residual.data(), d_residual.data() + d_residual.size()}});
-        colour.describe(std::vector(model.noise_variance), model);
+        colour.add(single_precision(d_residual), d_model.rows);
+        colour.describe(std::vector(model.noise_variance).data(), model);
         return std::move(d_result);
     }
 
@@ -163,43 +164,186 @@ private:
         return values.middleCols(Eigen::Index{antenna} * d_model.sps, d_model.sps);
     }
 
-    //! Turns the samples back, takes out any DC, and fits every tap.
-    void project(double frequency)
+    lanes_view single_precision(const matrix& values)
+    {
+        std::transform(values.data(), values.data() + values.size(), d_lanes.begin(),
+                       [](complex_t value) { return sample_t(value); });
+        return {d_lanes.data(), d_model.rows};
+    }
+
+    //! The clock turns about the middle of the rows, so that the taps stay where they are.
+    void set_drift(double drift)
+    {
+        const double middle = d_model.window - 1 + (d_model.rows - 1) / 2.0;
+        d_course.clock.drift = std::clamp(drift, -largest_drift, largest_drift);
+        d_course.clock.delay = -d_course.clock.drift * middle;
+    }
+
+    void settle_course()
+    {
+        constexpr int most_steps = 12;
+        for (int step = 0; step < most_steps; ++step) {
+            const double change = frequency_step();
+            if (change * change > 0.1 * d_result.frequency_variance) {
+                d_course.frequency += change;
+            } else if (!find_tone() && !improve_drift()) {
+                return;
+            }
+            project();
+        }
+    }
+
+    bool find_tone()
+    {
+        const auto found = d_model.tones && d_course.tones.size() <= most_tones
+                               ? d_model.tones->find(single_precision(d_residual), d_model.n_rx,
+                                                     d_model.tones->most_rows())
+                               : std::nullopt;
+        if (found) {
+            d_course.tones.push_back(
+                {*found / (1 + d_course.clock.drift) + d_course.frequency / d_model.sps});
+        }
+        return found.has_value();
+    }
+
+    //! A Gauss-Newton step. Reading later by drift * t adds drift * t times the time derivative.
+    bool improve_drift()
     {
         const int sps = d_model.sps;
-        d_result.estimate.frequency = frequency;
+        if (sps == 1 || d_model.rows < 4 * spare_equations) {
+            return false;
+        }
+        const matrix fitted = d_samples - d_residual;
+        matrix slope = matrix::Zero(fitted.rows(), fitted.cols());
+        for (int lane = 0; lane < fitted.cols(); ++lane) {
+            const int phase = lane % sps;
+            const auto shifted = [&](int by) {
+                return &fitted(2 + floor_div(phase + by, sps), lane - phase + floor_mod(phase + by, sps));
+            };
+            const std::array near = {shifted(-2), shifted(-1), shifted(1), shifted(2)};
+            for (int i = 0; i + 4 < d_model.rows; ++i) {
+                slope(i + 2, lane) = (i + 2 - (d_model.rows - 1) / 2.0) * sps / 12 *
+                                     (near[0][i] - near[3][i] + 8.0 * (near[2][i] - near[1][i]));
+            }
+        }
+        const auto [pull, curvature] = project_onto(d_model.unexplained(slope));
+        const double change = -pull.real() / curvature;
+        const double drift = d_course.clock.drift;
+        const double variance = sps / (2 * curvature);
+        const double evidence = (drift + change) * (drift + change);
+        const bool believed =
+            evidence > drift_sigmas * drift_sigmas * variance &&
+            evidence * curvature > least_drift_share * static_cast<double>(fitted.size());
+        if (believed ? change * change < 0.5 * variance : drift == 0) {
+            return false;
+        }
+        const double limit = 0.8 / d_model.rows;
+        set_drift(believed ? drift + std::clamp(change, -limit, limit) : 0);
+        return true;
+    }
+
+    //! slope^H residual and slope^H slope, in units of the noise.
+    std::pair<complex_t, double> project_onto(matrix slope)
+    {
+        complex_t pull = 0;
+        double curvature = 1e-12;
+        for (int r = 0; r < d_model.n_rx; ++r) {
+            if (d_noise[r] > 0) {
+                const auto size = static_cast<int>(lanes(slope, r).size());
+                pull += rows::dot(lanes(slope, r).data(), lanes(d_residual, r).data(), size) /
+                        d_noise[r];
+                curvature += lanes(slope, r).squaredNorm() / d_noise[r];
+            }
+        }
+        return {pull, curvature};
+    }
+
+    //! Reads the samples on the present course, fits every tap, and takes out the tones.
+    void project()
+    {
+        link_course plain = d_course;
+        plain.tones.clear();
+        d_model.reader.read(d_queue, plain, d_model.window - 1, d_model.rows, d_lanes.data(),
+                            d_model.rows);
+        d_samples.resize(d_model.rows, Eigen::Index{d_model.n_rx} * d_model.sps);
+        std::copy(d_lanes.begin(), d_lanes.end(), d_samples.data());
+        const Eigen::RowVectorXd levels = d_samples.colwise().squaredNorm();
+        d_residual = d_model.unexplained(d_samples);
+
+        for (tone& each : d_course.tones) {
+            each.amplitude = {};
+        }
+        // Each tone is fitted to what the others leave, until they agree.
+        for (int round = d_course.tones.size() > 1 ? 3 : 1; round > 0; --round) {
+            for (std::size_t i = d_course.tones.size(); i-- > 0;) {
+                fit_tone(d_course.tones[i], i > 0);
+            }
+        }
+        for (int r = 0; r < d_model.n_rx; ++r) {
+            // The second floor is the rounding of the float samples, which a large DC can raise.
+            const double floor = noise_floor * lanes(d_samples, r).squaredNorm() +
+                                 1e-13 * levels.segment(Eigen::Index{r} * d_model.sps, d_model.sps).sum();
+            d_noise[r] = std::max(lanes(d_residual, r).squaredNorm() / spare_samples(),
+                                  floor / (d_model.sps * d_model.rows));
+        }
+    }
+
+    double spare_samples() const { return d_model.sps * (d_model.rows - d_model.unknowns) - 1; }
+
+    //! A tone as it appears in the samples, and the part of it that the taps cannot mimic.
+    std::pair<matrix, matrix> shapes_of(const tone& each) const
+    {
+        const double per_input_symbol = each.frequency * d_model.sps - d_course.frequency;
+        const double per_symbol = per_input_symbol * (1 + d_course.clock.drift);
+        const int first = d_model.window - 1;
         Eigen::VectorXcd turns(d_model.rows);
-        complex_t turn = std::polar(1.0, -frequency * (d_model.window - 1));
-        const complex_t step = std::polar(1.0, -frequency);
+        complex_t turn = std::polar(1.0, per_input_symbol * (first + d_course.clock.delay_at(first)));
+        const complex_t step = std::polar(1.0, per_symbol);
         for (complex_t& entry : turns) {
             entry = turn;
             turn *= step;
         }
-        Eigen::RowVectorXcd phases(sps);
-        for (int phase = 0; phase < sps; ++phase) {
-            phases[phase] = std::polar(1.0, -frequency * phase / sps);
+        Eigen::RowVectorXcd phases(d_model.sps);
+        for (int phase = 0; phase < d_model.sps; ++phase) {
+            phases[phase] = std::polar(1.0, per_symbol * phase / d_model.sps);
         }
-        const matrix dc_shape = turns * phases;
-        const matrix dc_residual = d_model.unexplained(turns) * phases;
+        return {turns * phases, d_model.unexplained(turns) * phases};
+    }
 
-        d_samples = d_raw.cwiseProduct(dc_shape.replicate(1, d_model.n_rx));
-        d_residual = d_model.unexplained(d_samples);
-        const double spare = sps * (d_model.rows - d_model.unknowns) - 1;
+    void fit_tone(tone& each, bool frequency_too)
+    {
+        auto [shape, own_part] = shapes_of(each);
+        const auto take_out = [&, &whole = shape, &own = own_part](int r, complex_t amplitude) {
+            lanes(d_residual, r) -= amplitude * own;
+            lanes(d_samples, r) -= amplitude * whole;
+            each.amplitude[r] += amplitude;
+        };
+        const auto size = static_cast<int>(shape.size());
+        double pull = 0;
+        double curvature = 0;
+        for (int r = 0; r < d_model.n_rx && frequency_too; ++r) {
+            const matrix slope =
+                Eigen::VectorXd::LinSpaced(d_model.rows, -0.5, 0.5).asDiagonal() * own_part *
+                (each.amplitude[r] * (d_model.rows - 1.0));
+            pull += rows::dot(slope.data(), lanes(d_residual, r).data(), size).imag();
+            curvature += slope.squaredNorm();
+            take_out(r, -each.amplitude[r]);
+        }
+        if (curvature > 0) {
+            const double limit = 1.0 / d_model.rows;
+            each.frequency += std::clamp(pull / curvature, -limit, limit) / d_model.sps;
+            std::tie(shape, own_part) = shapes_of(each);
+        }
+        const double weight = own_part.squaredNorm() + 1e-9;
         for (int r = 0; r < d_model.n_rx; ++r) {
-            auto residual = lanes(d_residual, r);
-            const double weight = dc_residual.squaredNorm() + 1e-9;
-            complex_t dc = dc_residual.conjugate().cwiseProduct(residual).sum() / weight;
-            const double removed = std::norm(dc) * weight;
-            if (removed < worth_keeping * sps * (residual.squaredNorm() - removed) / spare) {
-                dc = 0;
+            take_out(r, -each.amplitude[r]);
+            const complex_t amplitude =
+                rows::dot(own_part.data(), lanes(d_residual, r).data(), size) / weight;
+            const double removed = std::norm(amplitude) * weight;
+            const double left = lanes(d_residual, r).squaredNorm() - removed;
+            if (removed >= worth_keeping * d_model.sps * left / spare_samples()) {
+                take_out(r, amplitude);
             }
-            residual -= dc * dc_residual;
-            const double level = lanes(d_samples, r).squaredNorm();
-            lanes(d_samples, r) -= dc * dc_shape;
-            d_result.estimate.dc[r] = dc;
-            // The second floor is the rounding of the float samples, which a large DC can raise.
-            const double floor = noise_floor * lanes(d_samples, r).squaredNorm() + 1e-13 * level;
-            d_noise[r] = std::max(residual.squaredNorm() / spare, floor / (sps * d_model.rows));
         }
     }
 
@@ -207,23 +351,13 @@ private:
     double frequency_step()
     {
         const double half = (d_model.rows - 1) / 2.0;
-        matrix slope =
+        const auto [pull, curvature] = project_onto(
             d_model.unexplained(Eigen::VectorXd::LinSpaced(d_model.rows, -half, half).asDiagonal() *
-                                (d_samples - d_residual));
-        double pull = 0;
-        double curvature = 1e-12;
-        for (int r = 0; r < d_model.n_rx; ++r) {
-            if (d_noise[r] > 0) {
-                pull +=
-                    lanes(slope, r).conjugate().cwiseProduct(lanes(d_residual, r)).sum().imag() /
-                    d_noise[r];
-                curvature += lanes(slope, r).squaredNorm() / d_noise[r];
-            }
-        }
+                                (d_samples - d_residual)));
         // Oversampled noise is correlated from phase to phase, so count one sample a symbol.
         d_result.frequency_variance = d_model.sps / (2 * curvature);
         const double limit = two_pi / (4 * d_model.rows);
-        return std::clamp(pull / curvature, -limit, limit);
+        return std::clamp(pull.imag() / curvature, -limit, limit);
     }
 
     //! Keeps the taps that stand out of the noise, and fits those alone.
@@ -311,21 +445,26 @@ private:
         }
     }
 
-    const regression& d_model;
-    matrix d_raw;
+    regression& d_model;
+    const sample_queue& d_queue;
+    fit_result d_result;
+    link_course& d_course;
+    std::vector<sample_t> d_lanes;
     matrix d_samples;
     matrix d_residual;
     std::vector<double> d_noise;
-    fit_result d_result;
 };
 
-training_fit::training_fit(const frame_layout& layout, int n_rx, int sps)
+training_fit::training_fit(const frame_layout& layout, int n_rx, int sps, bool fits_tones)
     : d_window(choose_window(layout, sps))
 {
     // Training that repeats may tell fewer lags apart than its length suggests.
     for (; d_window > layout.max_delay_spread; --d_window) {
         d_regression = std::make_unique<regression>(layout, n_rx, sps, d_window);
         if (d_regression->factor.info() == Eigen::Success && d_regression->factor.rcond() > 1e-6) {
+            if (fits_tones && d_regression->rows >= 4 * spare_equations) {
+                d_regression->tones.emplace(std::min(d_regression->rows, 1024), sps);
+            }
             return;
         }
     }
@@ -338,10 +477,9 @@ training_fit::training_fit(const frame_layout& layout, int n_rx, int sps)
 
 training_fit::~training_fit() = default;
 
-fit_result training_fit::fit(const sample_queue& queue, std::int64_t position, double frequency,
-                             bool refine) const
+fit_result training_fit::fit(const sample_queue& queue, const link_course& course, bool refine) const
 {
-    return attempt(*d_regression, queue, position).run(frequency, refine);
+    return attempt(*d_regression, queue, course).run(refine);
 }
 
 } // namespace gr::sparse_eq

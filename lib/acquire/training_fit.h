@@ -21,28 +21,28 @@ struct fit_result {
     std::vector<double> echoes;
 };
 
-//! Least-squares estimates of channel, carrier offset, DC and noise from a frame's anchor.
+//! Least-squares estimates of channel, carrier offset, clock drift, DC and noise from a frame's anchor.
 class training_fit
 {
 public:
+    //! Tones other than DC count as noise, unless they are to be fitted too.
     //! \throws std::invalid_argument if the training cannot identify the channel
-    training_fit(const frame_layout& layout, int n_rx, int sps);
+    training_fit(const frame_layout& layout, int n_rx, int sps, bool fits_tones = false);
     ~training_fit();
 
     //! Length of the estimated channel in symbols: the delay spread and room for the pulse's tails.
     int window() const { return d_window; }
 
-    //! For training whose channel window opens at this symbol. Only with `refine` is the
-    //! frequency improved, the chance judged and the outside of the window looked at.
-    fit_result fit(const sample_queue& queue, std::int64_t position, double frequency,
-                   bool refine) const;
+    //! For training whose channel window opens at the course's origin. Only with `refine` are its
+    //! frequency and drift improved, the chance judged and the outside of the window looked at.
+    fit_result fit(const sample_queue& queue, const link_course& course, bool refine) const;
 
 private:
     struct regression;
     class attempt;
 
     int d_window;
-    std::unique_ptr<const regression> d_regression;
+    std::unique_ptr<regression> d_regression;
 };
 
 } // namespace gr::sparse_eq

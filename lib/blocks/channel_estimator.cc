@@ -2,6 +2,7 @@
 #include <gnuradio/sparse_eq/channel_estimator.h>
 
 #include "acquire/frame_finder.h"
+#include "blocks/lock_warnings.h"
 #include "blocks/queued_block.h"
 #include "blocks/stream_clock.h"
 #include "blocks/tags.h"
@@ -27,6 +28,7 @@ public:
     {
         ask_for_large_buffers();
         message_port_register_out(ports().channel);
+        warn_of_short_training(*d_logger, d_stream->finder);
     }
 
 private:
@@ -40,8 +42,8 @@ private:
     struct stream_state {
         explicit stream_state(const channel_estimator_impl& block)
             : queue(block.d_n_rx), finder(block.d_layout, block.d_n_rx, block.d_sps,
-                                          block.d_max_carrier_offset, block.d_start_key != nullptr),
-              clock(block.d_sample_rate), dc(block.d_n_rx)
+                                          block.d_max_carrier_offset, block.d_start_key ? frame_finder::mode::hinted : frame_finder::mode::alone),
+              clock(block.d_sample_rate)
         {
         }
 
@@ -51,7 +53,9 @@ private:
         std::deque<pending_frame> frames;
         std::optional<std::int64_t> frame_end;
         oscillator carrier;
-        std::vector<complex_t> dc;
+        tone dc;
+        int slack = 0; //!< symbols by which a drifting clock may move the next frame
+        std::int64_t last_frame = 0;
         std::int64_t given = 0;
     };
 
@@ -89,24 +93,29 @@ private:
         while (auto found = stream.finder.next(stream.queue)) {
             const std::int64_t start = found->position;
             const bool follows =
-                stream.frame_end && std::abs(start - *stream.frame_end) <= stream.finder.window();
+                stream.frame_end && std::abs(start - *stream.frame_end) <= stream.finder.window() + stream.slack;
             const std::int64_t tagged = follows ? *stream.frame_end : start;
             if (!stream.frames.empty() && tagged * d_sps <= stream.frames.back().tag_sample) {
                 continue;
             }
+            stream.slack = static_cast<int>(std::min<double>(
+                std::ceil(1.1 * std::abs(found->clock.drift) * d_layout.frame_length),
+                limits::slip - stream.finder.window()));
+            stream.last_frame = start;
             stream.frames.push_back(
                 {*std::move(found), tagged * d_sps, follows, static_cast<int>(start - tagged)});
             if (d_layout.frame_length > 0) {
                 stream.frame_end = start + d_layout.frame_length;
             }
         }
+        d_no_lock.watch(*d_logger, stream.finder.settled() - stream.last_frame - d_layout.frame_length);
     }
 
     std::int64_t ready() const
     {
         const sample_queue& queue = d_stream->queue;
         const std::int64_t settled =
-            (d_stream->finder.settled() - d_stream->finder.window()) * d_sps;
+            (d_stream->finder.settled() - d_stream->finder.window() - d_stream->slack) * d_sps;
         return (queue.finished() ? queue.end() : std::min(queue.end(), settled)) - d_stream->given;
     }
 
@@ -127,7 +136,7 @@ private:
             }
             for (int r = 0; r < d_n_rx; ++r) {
                 stream.carrier.apply(stream.queue.at(r, sample), outputs[r] + done, sample,
-                                     static_cast<int>(run), sample_t(stream.dc[r]));
+                                     static_cast<int>(run), sample_t(stream.dc.amplitude[r]));
             }
             done += static_cast<int>(run);
         }
@@ -150,8 +159,10 @@ private:
         channel_estimate& estimate = frame.estimate;
         carrier.tune(frame.tag_sample, carrier.phase_at(frame.tag_sample),
                      -estimate.frequency / d_sps);
-        d_stream->dc = estimate.dc;
-        estimate.turn(carrier.phase_at(estimate.position * d_sps));
+        d_stream->dc = estimate.tones.front();
+        estimate.model.channel =
+            scaled(estimate.model.channel,
+                   std::polar(1.0, estimate.phase + carrier.phase_at(estimate.position * d_sps)));
 
         const pmt::pmt_t channel = channel_to_pmt(estimate.model);
         tag_output(0, item, keys().frame,
@@ -168,6 +179,7 @@ private:
     double d_max_carrier_offset;
     double d_sample_rate;
     std::optional<stream_state> d_stream;
+    no_lock_warning d_no_lock;
 };
 
 } // namespace

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparse_eq/equalizers.h>
 
+#include "blocks/lock_warnings.h"
 #include "blocks/queued_block.h"
 #include "blocks/stock_constellation.h"
 #include "blocks/stream_clock.h"
@@ -111,6 +112,11 @@ private:
             d_core.produce(kernels::advanced(rest, d_settings.n_tx, done).data(), count);
             done += count;
         }
+        if (d_core.position() > symbols_before_warning && !d_has_had_taps) {
+            d_has_had_taps = true;
+            this->d_logger->warn("no taps have come in {} symbols, so the output is zeros: call "
+                           "set_taps(), or see that the estimator upstream finds its training", symbols_before_warning);
+        }
         return done;
     }
 
@@ -140,6 +146,7 @@ private:
     void switch_taps(const equalizer_design& design, int item)
     {
         d_core.set_taps(design);
+        d_has_had_taps = true;
         for (int t = 0; t < d_settings.n_tx; ++t) {
             tag_output(t, item, keys().noise_variance,
                        pmt::from_double(output_noise_variance(design, t)));
@@ -167,7 +174,7 @@ private:
             d_clock.observe(tag);
         }
         if (frame) {
-            d_core.start_frame(frame->known, frame->follows, frame->slip);
+            d_core.start_frame(*frame);
         }
         for (; count > 0; --count, d_tags.pop_front()) {
             pass_on(d_tags.front().tag, item);
@@ -177,7 +184,7 @@ private:
         }
         // Taps from a new estimate hold the carrier's phase. Others share the old estimate's.
         if (taps && new_estimate) {
-            d_core.reset_phase();
+            d_core.restart_loops();
         }
     }
 
@@ -217,6 +224,7 @@ private:
     std::atomic<bool> d_taps_changed = false;
     std::atomic<bool> d_loops_changed = false;
 
+    bool d_has_had_taps = false; //!< or has said that it has not
     stream_equalizer d_core;
     frame_decoder d_frames;
     stream_clock d_clock{0};

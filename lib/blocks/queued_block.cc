@@ -8,6 +8,7 @@
 #include <gnuradio/io_signature.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::sparse_eq
 {
@@ -37,14 +38,28 @@ queued_block::queued_block() : d_errors(d_logger) { set_tag_propagation_policy(T
 
 void queued_block::ask_for_large_buffers()
 {
-    set_history(large_buffer / 2);
+    d_wants_large_buffers = true;
     for (int port = 0; port < output_signature()->max_streams(); ++port) {
         set_min_output_buffer(port, large_buffer);
     }
 }
 
+// The scheduler sizes an input buffer by its reader's history or decimation, between this call and
+// start(). A history would lose samples at every unlock(), so a decimation is claimed meanwhile.
+bool queued_block::check_topology(int, int)
+{
+    if (d_wants_large_buffers && d_decimation == 0) {
+        d_decimation = relative_rate_d();
+        set_relative_rate(1, large_buffer / 2);
+    }
+    return true;
+}
+
 bool queued_block::start()
 {
+    if (d_decimation > 0) {
+        set_relative_rate(1, std::exchange(d_decimation, 0));
+    }
     if (d_finished) {
         rewind();
         d_tags.clear();
@@ -59,7 +74,7 @@ bool queued_block::input_has_ended()
     for (int port = 0; port < detail()->ninputs(); ++port) {
         const auto reader = detail()->input(port);
         const gr::thread::scoped_lock lock(*reader->mutex());
-        if (reader->done() && reader->items_available() <= unused_history()) {
+        if (reader->done() && reader->items_available() == 0) {
             return true;
         }
     }
@@ -70,15 +85,14 @@ void queued_block::forecast(int, gr_vector_int& required)
 {
     // The scheduler ends a block that asks an ended input for more, before it could flush.
     std::fill(required.begin(), required.end(),
-              has_output() || input_has_ended() ? 0 : unused_history() + 1);
+              has_output() || input_has_ended() ? 0 : 1);
 }
 
 int queued_block::general_work(int noutput_items, gr_vector_int& ninput_items,
                                gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
 {
     d_outputs = static_cast<int>(outputs.size());
-    const int offered =
-        *std::min_element(ninput_items.begin(), ninput_items.end()) - unused_history();
+    const int offered = *std::min_element(ninput_items.begin(), ninput_items.end());
     if (offered <= 0 && !d_finished && input_has_ended()) {
         d_finished = true;
         finish();
@@ -87,11 +101,14 @@ int queued_block::general_work(int noutput_items, gr_vector_int& ninput_items,
     d_produced = 0;
     int consumed = 0;
     for (bool moved = true; moved && d_produced < noutput_items;) {
-        const int count =
-            d_finished ? 0 : std::min(offered - consumed, wanted(noutput_items - d_produced));
+        int count = d_finished ? 0 : std::min(offered - consumed, wanted(noutput_items - d_produced));
         if (count > 0) {
-            take(offset_ports<const gr_complex>(inputs, unused_history() + consumed).data(), count,
-                 queue_tags(static_cast<int>(inputs.size()), consumed, count));
+            std::size_t new_tags = queue_tags(static_cast<int>(inputs.size()), consumed, count);
+            count = accepted(count, new_tags);
+            for (; new_tags > 0 && d_tags.back().tag.offset >= d_taken + count; --new_tags) {
+                d_tags.pop_back();
+            }
+            take(offset_ports<const gr_complex>(inputs, consumed).data(), count, new_tags);
             d_taken += count;
             consumed += count;
         }

@@ -26,17 +26,19 @@ public:
     void forecast(int noutput_items, gr_vector_int& required) override;
     int general_work(int noutput_items, gr_vector_int& ninput_items,
                      gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override;
+    bool check_topology(int inputs, int outputs) override;
     bool start() override;
 
 protected:
     queued_block();
 
-    //! With default buffers, waking a thread costs more than a fast block's work on them. History
-    //! is the one way for a block to enlarge its input buffers that binds it to nothing.
+    //! With default buffers, waking a thread costs more than a fast block's work on them.
     void ask_for_large_buffers();
 
     //! Items of each input worth taking now, to fill so many outputs.
     virtual int wanted(int outputs) = 0;
+    //! How many of the items on offer to take in one piece, given the tags that come with them.
+    virtual int accepted(int count, std::size_t /*new_tags*/) { return count; }
     //! The last `new_tags` entries of d_tags came with these items.
     virtual void take(const gr_complex* const* inputs, int count, std::size_t new_tags) = 0;
     virtual void finish() = 0;
@@ -59,7 +61,6 @@ protected:
     error_log d_errors;
 
 private:
-    int unused_history() const { return static_cast<int>(history()) - 1; }
     bool input_has_ended();
     std::size_t queue_tags(int inputs, int first_item, int count);
 
@@ -68,6 +69,8 @@ private:
     int d_outputs = 0;
     int d_produced = 0; //!< in the present call
     bool d_finished = false;
+    bool d_wants_large_buffers = false;
+    std::uint64_t d_decimation = 0; //!< the true one, while another is claimed
 };
 
 gr::io_signature::sptr complex_ports(int count);

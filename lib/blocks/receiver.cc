@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/sparse_eq/receiver.h>
 
+#include "blocks/burst_ends.h"
+#include "blocks/lock_warnings.h"
 #include "blocks/queued_block.h"
 #include "blocks/stream_clock.h"
 #include "blocks/tags.h"
@@ -16,7 +18,10 @@ namespace gr::sparse_eq
 namespace
 {
 
-constexpr int symbols_between_reports = 256;
+//! Within a frame, channel and taps are tagged again no more often than this.
+constexpr int symbols_between_reports = 2048;
+//! The noise variance is tagged again when it has changed by 0.3 dB.
+constexpr float variance_tolerance = 1.07F;
 constexpr std::chrono::milliseconds time_between_messages{50};
 //! Kinds of tag from between frames that are kept for the next frame.
 constexpr std::size_t most_carried_tags = 64;
@@ -32,6 +37,8 @@ public:
     {
         d_merges_inputs = true;
         set_relative_rate(1, options.sps);
+        ask_for_large_buffers();
+        warn_of_short_training(*d_logger, d_stream->core.finder());
         message_port_register_out(ports().channel);
         message_port_register_out(ports().design);
     }
@@ -55,7 +62,8 @@ public:
 private:
     struct stream_state {
         stream_state(const frame_layout& layout, const receiver_options& options)
-            : core(layout, options), input_clock(options.sample_rate), output_clock(input_clock)
+            : core(layout, options), input_clock(options.sample_rate), output_clock(input_clock),
+              bursts(options.n_rx, options.sps)
         {
         }
 
@@ -63,7 +71,16 @@ private:
         stream_clock input_clock;  //!< sees each tag as it comes
         stream_clock output_clock; //!< sees it when the output gets there
         std::vector<gr::tag_t> carried;
-        std::optional<received_chunk> chunk;
+        burst_ends bursts;
+        std::optional<bool> ends_burst; //!< once all that came before is done; whether surely
+        const received_chunk* chunk = nullptr;
+        std::int64_t last_output = 0; //!< a position in the input
+        std::array<float, limits::ports> tagged_variance{};
+        std::int64_t reported_revision = -1;
+        double reported_gain = 1;
+        int strongest_sample = 0;
+        pmt::pmt_t channel;
+        pmt::pmt_t taps;
         int given = 0; //!< of the chunk
         int since_report = 0;
     };
@@ -74,35 +91,55 @@ private:
         d_stream.emplace(d_layout, d_options);
     }
 
-    int wanted(int) override { return has_output() ? 0 : 1 << 14; }
-    void finish() override { d_stream->core.samples().finish(); }
+    int wanted(int) override { return has_output() ? 0 : 1 << 13; }
+    void finish() override { d_stream->core.finish(); }
+
+    int accepted(int count, std::size_t new_tags) override
+    {
+        for (std::size_t i = d_tags.size() - new_tags; i < d_tags.size(); ++i) {
+            if (d_tags[i].port == 0) {
+                d_stream->bursts.observe(d_tags[i].tag);
+            }
+        }
+        return d_stream->bursts.before_next_end(count);
+    }
 
     void take(const gr_complex* const* inputs, int count, std::size_t new_tags) override
     {
+        stream_state& stream = *d_stream;
         for (std::size_t i = d_tags.size() - new_tags; i < d_tags.size(); ++i) {
-            if (d_tags[i].port == 0 && d_stream->input_clock.observe(d_tags[i].tag)) {
-                d_stream->core.mark_gap(static_cast<std::int64_t>(d_tags[i].tag.offset));
+            if (d_tags[i].port == 0 && stream.input_clock.observe(d_tags[i].tag)) {
+                stream.core.mark_gap(static_cast<std::int64_t>(d_tags[i].tag.offset));
             }
         }
-        carry_tags_before(d_stream->core.settled() * d_sps);
-        d_stream->core.samples().push(inputs, count);
+        const std::int64_t settled = stream.core.settled();
+        carry_tags_before(settled * d_sps);
+        d_no_lock.watch(*d_logger, settled - stream.last_output);
+        stream.core.push(inputs, count);
+        if (const auto surely = stream.bursts.pass(inputs, count)) {
+            stream.ends_burst = surely;
+        }
     }
 
     bool has_output() override
     {
         stream_state& stream = *d_stream;
-        if (!stream.chunk) {
+        if (stream.chunk == nullptr) {
             if (d_limits_changed.exchange(false)) {
                 const std::lock_guard lock(d_mutex);
                 stream.core.set_limits(d_options.max_loss_db, d_options.max_taps);
             }
             stream.chunk = stream.core.next();
+            if (stream.chunk == nullptr && stream.ends_burst) {
+                stream.core.end_burst(*std::exchange(stream.ends_burst, std::nullopt));
+                stream.chunk = stream.core.next();
+            }
             stream.given = 0;
             if (const auto failure = stream.core.take_failure()) {
                 d_errors.attempt("a frame", [&] { std::rethrow_exception(failure); });
             }
         }
-        return stream.chunk.has_value();
+        return stream.chunk != nullptr;
     }
 
     int give(gr_complex* const* outputs, int space) override
@@ -121,7 +158,7 @@ private:
             done += count;
             stream.given += count;
             if (stream.given == chunk.size()) {
-                stream.chunk.reset();
+                stream.chunk = nullptr;
             }
         }
         return done;
@@ -153,11 +190,19 @@ private:
         }
         if (chunk.index == 0) {
             tag_outputs(item, keys().frame,
-                        d_encoder.encode(chunk.estimate, d_sps, !chunk.gains_lock, 0));
+                        d_encoder.encode(chunk.course, d_sps, !chunk.gains_lock, 0));
         }
         if (!chunk.blank) {
+            d_stream->last_output = chunk.course.position + chunk.size();
+            tag_variances(chunk, item);
             report(chunk, item);
             place_input_tags(chunk, item);
+        }
+        if (const auto spread = d_stream->core.link().outgrown_spread(); spread && !d_said_spread) {
+            d_said_spread = true;
+            d_logger->info("echoes reach over about {} symbols, beyond the max_delay_spread of {}: "
+                           "the window has been widened",
+                           *spread, d_layout.max_delay_spread);
         }
         if (chunk.loses_lock) {
             tag_outputs(item + chunk.size() - 1, keys().lock, pmt::PMT_F);
@@ -168,7 +213,7 @@ private:
     void place_input_tags(const received_chunk& chunk, int item)
     {
         const std::int64_t peak =
-            chunk.estimate.position * d_sps + first_lag_above(chunk.estimate.model.channel, 1);
+            chunk.course.position * d_sps + d_stream->strongest_sample;
         const std::int64_t first = peak / d_sps;
         if (chunk.gains_lock) {
             carry_tags_before(first * d_sps);
@@ -178,7 +223,7 @@ private:
         }
         d_stream->carried.clear();
         if (const auto time = chunk.index == 0
-                                  ? d_stream->output_clock.time_at(static_cast<double>(peak))
+                                  ? d_stream->output_clock.time_at(static_cast<double>(peak) + chunk.course.clock.delay * d_sps)
                                   : nullptr) {
             tag_outputs(item, keys().rx_time, time);
         }
@@ -203,25 +248,61 @@ private:
         }
     }
 
+    void tag_variances(const received_chunk& chunk, int item)
+    {
+        for (const auto& [first, variance] : chunk.variances) {
+            for (int t = 0; t < d_layout.n_tx; ++t) {
+                float& tagged = d_stream->tagged_variance[t];
+                if (chunk.index + first == 0 || variance[t] > variance_tolerance * tagged ||
+                    tagged > variance_tolerance * variance[t]) {
+                    tagged = variance[t];
+                    tag_output(t, item + first, keys().noise_variance, pmt::from_double(tagged));
+                }
+            }
+        }
+    }
+
+    //! Channel and taps are stated for the samples as they came in, before the gain loop.
+    void encode_link(const received_chunk& chunk)
+    {
+        const double gain = chunk.course.gain;
+        channel_model model = *chunk.model;
+        model.channel = scaled(model.channel, gain);
+        model.noise_correlation = scaled(model.noise_correlation, gain * gain);
+        for (double& variance : model.noise_variance) {
+            variance *= gain * gain;
+        }
+        equalizer_design taps = *chunk.taps;
+        taps.feedforward = scaled(taps.feedforward, 1 / gain);
+
+        stream_state& stream = *d_stream;
+        stream.channel = channel_to_pmt(model);
+        stream.taps = design_to_pmt(taps);
+        stream.strongest_sample = first_lag_above(model.channel, 1);
+        stream.reported_revision = chunk.revision;
+        stream.reported_gain = gain;
+    }
+
     void report(const received_chunk& chunk, int item)
     {
-        const bool due = chunk.index == 0 || d_stream->since_report >= symbols_between_reports;
-        d_stream->since_report = (due ? 0 : d_stream->since_report) + chunk.size();
+        stream_state& stream = *d_stream;
+        const bool changed = chunk.revision != stream.reported_revision ||
+                             std::abs(chunk.course.gain / stream.reported_gain - 1) > 0.01;
+        const bool due = chunk.index == 0 || (changed && stream.since_report >= symbols_between_reports);
+        stream.since_report =
+            std::min((due ? 0 : stream.since_report) + chunk.size(), symbols_between_reports);
         if (!due) {
             return;
         }
-        for (int t = 0; t < d_layout.n_tx; ++t) {
-            tag_output(t, item, keys().noise_variance,
-                       pmt::from_double(output_noise_variance(chunk.taps, t)));
+        if (changed) {
+            encode_link(chunk);
         }
-        const pmt::pmt_t channel = channel_to_pmt(chunk.estimate.model);
-        const pmt::pmt_t taps = design_to_pmt(chunk.taps);
-        tag_output(0, item, keys().channel, channel);
-        tag_output(0, item, keys().taps, taps);
+        tag_output(0, item, keys().channel, stream.channel);
+        tag_output(0, item, keys().taps, stream.taps);
         if (const auto now = std::chrono::steady_clock::now(); now >= d_next_message) {
             d_next_message = now + time_between_messages;
-            message_port_pub(ports().channel, channel);
-            message_port_pub(ports().design, taps);
+            message_port_pub(ports().channel, stream.channel);
+            message_port_pub(ports().design, stream.taps);
         }
     }
 
@@ -232,6 +313,8 @@ private:
     receiver_options d_options;
     std::atomic<bool> d_limits_changed = false;
     std::optional<stream_state> d_stream;
+    no_lock_warning d_no_lock;
+    bool d_said_spread = false;
     std::chrono::steady_clock::time_point d_next_message;
 };
 

@@ -47,6 +47,10 @@ bool stream_clock::observe(const gr::tag_t& tag)
     }
     const stamp now{tag.offset, pmt::to_uint64(pmt::tuple_ref(tag.value, 0)),
                     pmt::to_double(pmt::tuple_ref(tag.value, 1))};
+    // File Meta Sink repeats the last stamp at every tag.
+    if (d_stamp && now.seconds == d_stamp->seconds && now.fraction == d_stamp->fraction) {
+        return false;
+    }
     const auto before = std::exchange(d_stamp, now);
     if (!before || rate() <= 0) {
         return false;
@@ -54,10 +58,23 @@ bool stream_clock::observe(const gr::tag_t& tag)
     const double elapsed =
         static_cast<double>(static_cast<std::int64_t>(now.seconds - before->seconds)) +
         (now.fraction - before->fraction);
+    return is_gap(elapsed * rate() - static_cast<double>(now.sample - before->sample));
+}
+
+//! A radio loses whole samples, which puts its time ahead of the count. Stamps that fall a little
+//! behind, or a few samples and a fraction ahead, come from a clock that jitters.
+bool stream_clock::is_gap(double excess_samples)
+{
+    constexpr double longest_jitter = 0.1; // seconds
+    constexpr double few_samples = 16;
     // A resampler upstream rounds a tag's place, so less than this is no gap.
-    const double tolerance = d_fixed_rate > 0 ? 1.5 : 0.5;
-    return std::abs(elapsed * rate() - static_cast<double>(now.sample - before->sample)) >
-           tolerance;
+    const double rounding = d_fixed_rate > 0 ? 1.5 : 0.5;
+    const bool fractional = std::abs(std::remainder(excess_samples, 1.0)) > 0.02;
+    if ((excess_samples < 0 && excess_samples > -longest_jitter * rate()) ||
+        (fractional && std::abs(excess_samples) < few_samples)) {
+        d_jitter = std::max(0.99 * d_jitter, std::abs(excess_samples));
+    }
+    return std::abs(excess_samples) > std::max(rounding, d_jitter > rounding ? 5 * d_jitter : 0);
 }
 
 pmt::pmt_t stream_clock::time_at(double sample) const

@@ -31,7 +31,10 @@ private:
         double fraction;
     };
 
+    bool is_gap(double excess_samples);
+
     double d_fixed_rate;
+    double d_jitter = 0; //!< samples
     std::optional<double> d_tagged_rate;
     std::optional<double> d_frequency;
     std::optional<stamp> d_stamp;

@@ -94,14 +94,16 @@ frame_encoder::frame_encoder(const known_symbols& known)
 {
 }
 
-pmt::pmt_t frame_encoder::encode(const channel_estimate& estimate, int sps, bool follows,
+pmt::pmt_t frame_encoder::encode(const link_course& course, int sps, bool follows,
                                  int slip) const
 {
     return field_writer(d_known)
         .add("follows", pmt::from_bool(follows))
         .add("slip", pmt::from_long(slip))
-        .add("sample", pmt::from_long(estimate.position * sps))
-        .add("carrier_offset", pmt::from_double(estimate.frequency / two_pi))
+        .add("sample", pmt::from_long(course.position * sps))
+        .add("carrier_offset", pmt::from_double(course.frequency / two_pi))
+        .add("clock_offset", pmt::from_double(course.clock.drift))
+        .add("timing_offset", pmt::from_double(course.clock.delay))
         .dictionary();
 }
 
@@ -125,8 +127,14 @@ frame_mark frame_decoder::decode(const pmt::pmt_t& value)
         d_positions = fields.any("known_positions");
         d_symbols = fields.any("known_symbols");
     }
-    return {d_known, fields.boolean("follows"),
-            require_range("slip", fields.integer("slip"), -limits::slip, limits::slip)};
+    const auto optional = [&](const char* name, double limit) {
+        const auto values = fields.has(name) ? fields.reals(name) : std::vector<double>();
+        return values.empty() ? 0 : require_range(name, values.front(), -limit, limit);
+    };
+    return {d_known,
+            fields.boolean("follows"),
+            require_range("slip", fields.integer("slip"), -limits::slip, limits::slip),
+            {optional("timing_offset", 1), optional("clock_offset", largest_drift)}};
 }
 
 design_options with_settings(design_options options, const pmt::pmt_t& message)

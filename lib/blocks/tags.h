@@ -2,7 +2,7 @@
 #pragma once
 
 #include "acquire/channel_estimate.h"
-#include "support/known_symbols.h"
+#include "filter/stream_equalizer.h"
 
 #include <gnuradio/sparse_eq/messages.h>
 
@@ -21,6 +21,9 @@ struct tag_keys {
     pmt::pmt_t rx_time = pmt::intern("rx_time");
     pmt::pmt_t rx_rate = pmt::intern("rx_rate");
     pmt::pmt_t rx_freq = pmt::intern("rx_freq");
+    pmt::pmt_t packet_len = pmt::intern("packet_len");
+    pmt::pmt_t rx_eob = pmt::intern("rx_eob");
+    pmt::pmt_t tx_eob = pmt::intern("tx_eob");
 };
 
 struct port_names {
@@ -36,18 +39,12 @@ const port_names& ports();
 //! Whether the tag describes one stage of this module, and so must not outlive a later estimate.
 bool is_our_tag(const pmt::pmt_t& key);
 
-struct frame_mark {
-    std::shared_ptr<const known_symbols> known;
-    bool follows = false;
-    int slip = 0;
-};
-
 //! Makes "sparse_eq_frame" values. They all share one copy of the known symbols.
 class frame_encoder
 {
 public:
     explicit frame_encoder(const known_symbols& known);
-    pmt::pmt_t encode(const channel_estimate& estimate, int sps, bool follows, int slip) const;
+    pmt::pmt_t encode(const link_course& course, int sps, bool follows, int slip) const;
 
 private:
     pmt::pmt_t d_known;

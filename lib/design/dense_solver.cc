@@ -39,8 +39,7 @@ dense_solver::dense_solver(const link_statistics& link, route choice)
       d_step_budget(choice == route::gradients ? most_steps
                                                : steps_per_factorization(link, d_period))
 {
-    // The error bound of the gradients rests on the noise being white.
-    if (choice == route::band || d_step_budget < usual_steps || link.has_coloured_noise()) {
+    if (choice == route::band || d_step_budget < usual_steps) {
         d_step_budget = 0;
     }
 }
@@ -77,6 +76,12 @@ complex_vector dense_solver::multiply(const complex_vector& weights, symbol_rang
     for (int i = 0; i < d_link.size(); ++i) {
         product[i] += d_link.white_noise(i % d_link.n_rx()) * weights[i];
     }
+    const int reach = d_link.noise_bandwidth();
+    for (int i = 0; i < d_link.size() && !d_colour.empty(); ++i) {
+        const int first = std::max(i - reach, 0);
+        product[i] += rows::dot(&d_colour(i % d_link.n_rx(), first - i + reach), &weights[first],
+                                std::min(i + reach + 1, d_link.size()) - first);
+    }
     return product;
 }
 
@@ -87,6 +92,14 @@ std::optional<complex_vector> dense_solver::iterate(const wiener_problem& proble
         const block_circulant channel = block_circulant::channel(d_link, d_period);
         d_transforms = {channel, channel.adjoint(),
                         block_circulant::correlation(d_link, d_period).inverse()};
+        const int reach = d_link.noise_bandwidth();
+        d_colour = complex_array<2>({d_link.has_coloured_noise() ? d_link.n_rx() : 0, 2 * reach + 1});
+        for (int r = 0; r < d_colour.extent(0); ++r) {
+            for (int distance = -reach; distance <= reach; ++distance) {
+                d_colour(r, distance + reach) = std::conj(d_link.noise_entry(r, r + distance));
+            }
+            d_colour(r, reach) -= d_link.white_noise(r);
+        }
     }
     const int size = d_link.size();
     complex_vector weights(size);
@@ -95,7 +108,8 @@ std::optional<complex_vector> dense_solver::iterate(const wiener_problem& proble
     double error = problem.power;
     double last_alignment = 1;
     for (int step = 0; step <= d_step_budget; ++step) {
-        // The matrix is at least the white noise, which bounds what is still to gain.
+        // The matrix is at least the white noise, which bounds what is still to gain. A colour that
+        // is not definite by itself weakens the bound, but the accuracy has room for that.
         double excess_bound = 0;
         for (int i = 0; i < size; ++i) {
             excess_bound += std::norm(residual[i]) / d_link.white_noise(i % d_link.n_rx());

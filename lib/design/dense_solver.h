@@ -43,6 +43,7 @@ private:
     int d_period;
     int d_step_budget;
     std::optional<transforms> d_transforms;
+    complex_array<2> d_colour; //!< conjugated rows of the coloured noise, for each antenna
     std::optional<band_cholesky> d_factor;
     symbol_range d_factor_cancels;
 };

@@ -55,6 +55,19 @@ HWY_INLINE Vector swap_parts(Vector value)
     return hn::Reverse2(hn::DFromV<Vector>(), value);
 }
 
+//! The sum of all the complex values in a vector.
+template <typename Vector>
+HWY_INLINE auto sum_of_pairs(Vector value)
+{
+    using whole = hn::DFromV<Vector>;
+    if constexpr (hn::MaxLanes(whole()) == 2) {
+        return value;
+    } else {
+        const hn::Half<whole> half;
+        return sum_of_pairs(hn::Add(hn::LowerHalf(half, value), hn::UpperHalf(half, value)));
+    }
+}
+
 //! a + j * b
 template <typename Vector>
 HWY_INLINE Vector plus_j_times(Vector a, Vector b)

@@ -4,20 +4,32 @@
 #include "filter/feedforward_filter.h"
 
 #include <numeric>
+#include <optional>
 
 namespace gr::sparse_eq
 {
 
+using kernels::block_sums;
 using kernels::loop_block;
 using kernels::stream_pointers;
 
-decision_stage::decision_stage(std::vector<sample_t> unit_points, int n_tx)
-    : d_slicer(std::move(unit_points)), d_n_tx(n_tx), d_feedback(n_tx),
-      d_decisions(n_tx, limits::feedback_span + loop_block, batch), d_phase_weights(n_tx),
-      d_noise_variance(n_tx), d_block_turned(n_tx), d_block_soft(n_tx), d_turns(batch / loop_block),
-      d_sums(batch / loop_block), d_turned(static_cast<std::size_t>(n_tx) * batch),
+namespace
+{
+constexpr int most_blocks = decision_stage::batch / loop_block;
+}
+
+decision_stage::decision_stage(const std::vector<std::vector<sample_t>>& constellations, int n_tx)
+    : d_slicers(constellations.begin(), constellations.end()),
+      d_qualities(d_slicers.begin(), d_slicers.end()), d_n_tx(n_tx), d_feedback(n_tx),
+      d_decisions(n_tx, limits::feedback_span + loop_block, batch), d_block_filtered(n_tx),
+      d_block_turned(n_tx), d_block_soft(n_tx), d_turns(most_blocks),
+      d_sums(static_cast<std::size_t>(n_tx) * most_blocks),
+      d_turned(static_cast<std::size_t>(n_tx) * batch),
       d_lane_scratch(kernels::lane_scratch_size(n_tx))
 {
+    d_noise_variance.fill(1);
+    d_filtered_power.fill(1);
+    describe_link();
     forget_past();
 }
 
@@ -26,17 +38,16 @@ void decision_stage::set_taps(const equalizer_design& design)
     d_reach = 1;
     d_filled = 0;
     d_block_had_signal = false;
-    double information = 0;
-    std::size_t most_taps = 0;
     for (int t = 0; t < d_n_tx; ++t) {
         kernels::stream_feedback& feedback = d_feedback[t];
         feedback.newest = 0;
         feedback.older.clear();
-        double power = 1;
+        const complex_t scale = unbiasing(design, t);
+        d_filtered_power[t] = 1;
         for (int age = design.feedback.extent(2); age >= 1; --age) {
             for (int u = 0; u < d_n_tx; ++u) {
-                const sample_t weight(design.feedback(t, u, age - 1) * unbiasing(design, t));
-                power += std::norm(weight);
+                const sample_t weight(design.feedback(t, u, age - 1) * scale);
+                d_filtered_power[t] += std::norm(weight);
                 if (age == 1 && u == t) {
                     feedback.newest = weight;
                 } else if (weight != 0.0F) {
@@ -47,16 +58,25 @@ void decision_stage::set_taps(const equalizer_design& design)
         }
         update_bias(t);
         d_noise_variance[t] = static_cast<float>(output_noise_variance(design, t));
-        information += loop_block * power / d_noise_variance[t];
-        most_taps = std::max(most_taps, feedback.older.size() + 1);
     }
-    // One phase serves all streams, as they share the receiver's oscillator.
+    describe_link();
+}
+
+//! One carrier serves all streams, as they share the receiver's oscillator. Each stream counts by
+//! the inverse of its noise.
+void decision_stage::describe_link()
+{
+    double precision = 0;
+    double power = 0;
     for (int t = 0; t < d_n_tx; ++t) {
-        d_phase_weights[t] = static_cast<float>(1 / (d_noise_variance[t] * information));
+        precision += 1.0 / d_noise_variance[t];
+        power += static_cast<double>(d_filtered_power[t]) / d_noise_variance[t];
     }
-    d_phase.set_noise(1 / (2 * information));
-    d_adapted.reserve(most_taps);
-    d_gradient.resize(most_taps + lane_store::padding);
+    for (int t = 0; t < d_n_tx; ++t) {
+        d_stream_weights[t] = static_cast<float>(1 / (d_noise_variance[t] * precision));
+        d_lead_weights[t] = static_cast<float>(1 / (d_noise_variance[t] * power));
+    }
+    d_carrier.set_link(d_qualities[d_payload], d_n_tx / precision, power / precision);
 }
 
 void decision_stage::update_bias(int stream)
@@ -66,28 +86,45 @@ void decision_stage::update_bias(int stream)
     for (const kernels::feedback_tap& tap : feedback.older) {
         sum += tap.weight;
     }
-    feedback.bias = sum * d_slicer.centre;
+    feedback.bias = sum * units().centre;
 }
 
-void decision_stage::enter_frame(std::shared_ptr<const known_symbols> known, int index)
+void decision_stage::set_payload(int constellation)
+{
+    if (constellation == d_payload) {
+        return;
+    }
+    const slicer& before = units();
+    d_payload = constellation;
+    for (int t = 0; t < d_n_tx; ++t) {
+        sample_t* const end = d_decisions.at(d_position) + std::ptrdiff_t{t} * d_decisions.stride();
+        std::transform(end - d_decisions.history(), end, end - d_decisions.history(),
+                       [&](sample_t past) { return units().to_units(before.to_symbol(past)); });
+        update_bias(t);
+    }
+    describe_link();
+}
+
+void decision_stage::enter_frame(std::shared_ptr<const known_symbols> known, int index,
+                                 const std::vector<payload_segment>* segments)
 {
     d_known = std::move(known);
     const auto& positions = d_known->positions;
     d_next_known = std::lower_bound(positions.begin(), positions.end(), index) - positions.begin();
+    d_segments = segments;
+    d_next_segment = 0;
     d_frame_start = d_position - index;
     d_filled = 0;
     d_block_had_signal = false;
 }
 
-void decision_stage::set_past(const complex_array<2>& symbols)
+void decision_stage::turn_past(sample_t factor)
 {
-    const int count = symbols.extent(1);
-    for (int t = 0; t < d_n_tx; ++t) {
-        sample_t* const past =
-            d_decisions.at(d_position - count) + std::ptrdiff_t{t} * d_decisions.stride();
-        for (int i = 0; i < count; ++i) {
-            past[i] = d_slicer.to_units(sample_t(symbols(t, i)));
-        }
+    for (std::ptrdiff_t t = 0; t < d_n_tx; ++t) {
+        sample_t* const end = d_decisions.at(d_position) + t * d_decisions.stride();
+        std::transform(end - d_reach, end, end - d_reach, [&](sample_t past) {
+            return units().to_units(factor * units().to_symbol(past));
+        });
     }
 }
 
@@ -95,41 +132,78 @@ void decision_stage::forget_past()
 {
     for (std::ptrdiff_t t = 0; t < d_n_tx; ++t) {
         std::fill_n(d_decisions.at(d_position - d_decisions.history()) + t * d_decisions.stride(),
-                    d_decisions.history(), d_slicer.centre);
+                    d_decisions.history(), units().centre);
     }
 }
 
-sample_t decision_stage::decision(int stream, int age) const
+void decision_stage::read_decisions(int stream, int count, sample_t* symbols) const
 {
-    return d_slicer.to_symbol(
-        d_decisions.at(d_position - age)[std::ptrdiff_t{stream} * d_decisions.stride()]);
+    const sample_t* const first =
+        d_decisions.at(d_position - count) + std::ptrdiff_t{stream} * d_decisions.stride();
+    const sample_t centre = units().centre;
+    const float step = units().step;
+    std::transform(first, first + count, symbols,
+                   [=](sample_t decided) { return (decided - centre) * step; });
 }
 
 kernels::decision_job decision_stage::job(const stream_pointers& filtered,
-                                          const stream_pointers& soft)
+                                          const stream_pointers& soft, int back)
 {
-    return {
-        &d_slicer,           d_feedback.data(), d_n_tx, filtered, soft, d_decisions.at(d_position),
-        d_decisions.stride()};
+    return {&units(), d_feedback.data(), d_n_tx, filtered, soft, d_decisions.at(d_position - back),
+            d_decisions.stride()};
 }
 
-int decision_stage::symbols_to_next_known() const
+//! For the block in hand, from its symbol `first` on.
+following_job decision_stage::block_job(int first)
 {
-    if (!d_known || d_next_known == d_known->positions.size()) {
-        return batch;
+    following_job result{job({}, {}, d_filled - first), d_block_rules.data() + first,
+                         d_lead_weights.data(), {}, d_block_turns.data() + first};
+    for (int t = 0; t < d_n_tx; ++t) {
+        result.decisions.filtered[t] = d_block_filtered[t].data() + first;
+        result.decisions.soft[t] = d_block_soft[t].data() + first;
+        result.turned[t] = d_block_turned[t].data() + first;
     }
-    return static_cast<int>(d_frame_start + d_known->positions[d_next_known] - d_position);
+    return result;
 }
 
-int decision_stage::known_run_length(int most) const
+//! Symbols before the next one that is known or has a constellation of its own.
+int decision_stage::plain_symbols_ahead()
 {
-    const auto& positions = d_known->positions;
-    int length = 1;
-    while (length < most && d_next_known + length < positions.size() &&
-           positions[d_next_known + length] == positions[d_next_known] + length) {
-        ++length;
+    const std::int64_t index = d_position - d_frame_start;
+    std::int64_t plain = batch;
+    if (d_known && d_next_known < d_known->positions.size()) {
+        plain = d_known->positions[d_next_known] - index;
     }
-    return length;
+    while (d_segments != nullptr && d_next_segment < d_segments->size()) {
+        const payload_segment& segment = (*d_segments)[d_next_segment];
+        if (segment.end > index && segment.constellation != d_payload) {
+            plain = std::min(plain, std::max<std::int64_t>(segment.begin - index, 0));
+            break;
+        }
+        if (segment.end > index) {
+            plain = std::min(plain, segment.end - index);
+            break;
+        }
+        ++d_next_segment;
+    }
+    return static_cast<int>(std::min<std::int64_t>(plain, batch));
+}
+
+//! Symbols must be asked for in order, and once.
+symbol_rule decision_stage::next_rule(int ahead)
+{
+    const std::int64_t index = d_position + ahead - d_frame_start;
+    if (d_known && d_next_known < d_known->positions.size() &&
+        d_known->positions[d_next_known] == index) {
+        return {&d_known->symbols[d_next_known++ * d_n_tx], &units()};
+    }
+    for (; d_segments != nullptr && d_next_segment < d_segments->size(); ++d_next_segment) {
+        const payload_segment& segment = (*d_segments)[d_next_segment];
+        if (segment.end > index) {
+            return {nullptr, segment.begin <= index ? &d_slicers[segment.constellation] : &units()};
+        }
+    }
+    return {nullptr, &units()};
 }
 
 void decision_stage::run(const stream_pointers& filtered, const stream_pointers& soft, int count)
@@ -138,44 +212,74 @@ void decision_stage::run(const stream_pointers& filtered, const stream_pointers&
     for (int done = 0; done < count;) {
         const stream_pointers input = kernels::advanced(filtered, d_n_tx, done);
         const stream_pointers output = kernels::advanced(soft, d_n_tx, done);
-        const int unknown = std::min(count - done, symbols_to_next_known());
-        const int foreseen = d_phase.enabled() ? d_phase.blocks_foreseen() : batch;
-        const int blocks = std::min(unknown / loop_block, foreseen);
-        if (d_filled == 0 && blocks > 0 && !d_keeps_blocks) {
-            done += run_foreseen(input, output, blocks);
-        } else if (unknown > 0) {
-            done += run_in_block(input, output, std::min(unknown, left_in_block()), false);
-        } else {
-            const int length = known_run_length(std::min(count - done, left_in_block()));
-            done += run_in_block(input, output, length, true);
-        }
+        const bool plain =
+            d_filled == 0 && !d_keeps_blocks && !d_needs_care && !d_carrier.following();
+        const int blocks = plain ? std::min(std::min(count - done, plain_symbols_ahead()) / loop_block,
+                                            d_carrier.blocks_foreseen())
+                                 : 0;
+        done += blocks > 0 ? run_foreseen(input, output, blocks)
+                           : run_in_block(input, output, std::min(count - done, left_in_block()));
     }
+}
+
+void decision_stage::run_whole(const stream_pointers& filtered, const stream_pointers& soft,
+                               int count, sample_t* turns, block_report* reports)
+{
+    d_turns_out = turns;
+    d_reports_out = reports;
+    run(filtered, soft, count);
+    if (d_filled > 0) {
+        end_block(kernels::advanced(soft, d_n_tx, count));
+    }
+    d_turns_out = nullptr;
+    d_reports_out = nullptr;
 }
 
 //! Part of a block, kept until the block is whole.
 int decision_stage::run_in_block(const stream_pointers& filtered, const stream_pointers& soft,
-                                 int count, bool known)
+                                 int count)
 {
-    kernels::decision_job piece = job({}, {});
-    d_block_turn = d_phase.turn();
+    const following_job piece = block_job(d_filled);
+    symbol_rule* const rules = &d_block_rules[d_filled];
+    for (int k = 0; k < count; ++k) {
+        rules[k] = next_rule(k);
+    }
     for (int t = 0; t < d_n_tx; ++t) {
-        piece.filtered[t] = d_block_turned[t].data() + d_filled;
-        piece.soft[t] = d_block_soft[t].data() + d_filled;
-        kernels::rotate(filtered[t], &d_block_turn, piece.filtered[t], count);
+        std::copy_n(filtered[t], count, piece.decisions.filtered[t]);
     }
-    if (known) {
-        piece.known = &d_known->symbols[d_next_known * d_n_tx];
-        d_next_known += count;
+    if (d_carrier.following()) {
+        decide_following(piece, &d_carrier.state(), count);
+    } else {
+        const sample_t turn = d_carrier.turn();
+        std::fill_n(piece.turns, count, turn);
+        for (int t = 0; t < d_n_tx; ++t) {
+            kernels::rotate(filtered[t], &turn, piece.turned[t], count);
+        }
+        // Each run of symbols under one kind of rule goes to the kernel for that kind.
+        for (int first = 0, end = 0; first < count; first = end) {
+            const symbol_rule rule = rules[first];
+            while (end < count && rules[end].constellation == rule.constellation &&
+                   (rules[end].known == nullptr) == (rule.known == nullptr)) {
+                ++end;
+            }
+            following_job part = block_job(d_filled + first);
+            if (rule.constellation != &units()) {
+                decide_following(part, nullptr, end - first);
+                continue;
+            }
+            part.decisions.filtered = part.turned;
+            part.decisions.known = rule.known;
+            kernels::decide_serially(part.decisions, end - first);
+        }
     }
-    kernels::decide_serially(piece, count);
     for (int t = 0; t < d_n_tx; ++t) {
-        std::copy_n(piece.soft[t], count, soft[t]);
+        std::copy_n(piece.decisions.soft[t], count, soft[t]);
     }
-    if (count == left_in_block()) {
-        end_blocks(piece.after(-d_filled), 1);
-    }
-    d_filled = (d_filled + count) % loop_block;
+    d_filled += count;
     d_position += count;
+    if (d_filled == loop_block) {
+        end_block(kernels::advanced(soft, d_n_tx, count));
+    }
     return count;
 }
 
@@ -184,42 +288,148 @@ int decision_stage::run_foreseen(const stream_pointers& filtered, const stream_p
                                  int blocks)
 {
     stream_pointers turned = filtered;
-    if (d_phase.enabled()) {
-        d_phase.foresee(d_turns.data(), blocks);
-    } else {
-        std::fill_n(d_turns.begin(), blocks, d_phase.turn());
-    }
-    for (int t = 0; t < d_n_tx && (d_phase.enabled() || d_phase.turn() != 1.0F); ++t) {
+    d_carrier.foresee(d_turns.data(), blocks);
+    for (int t = 0; t < d_n_tx && (d_carrier.enabled() || d_carrier.turn() != 1.0F); ++t) {
         turned[t] = d_turned.data() + std::ptrdiff_t{t} * batch;
         kernels::rotate(filtered[t], d_turns.data(), turned[t], blocks * loop_block);
     }
     const kernels::decision_job whole = job(turned, soft);
     kernels::decide_in_lanes(whole, blocks * loop_block, d_reach, d_lane_scratch.data());
 
-    const int good = d_phase.enabled() ? end_blocks(whole, blocks) : blocks;
+    int good = d_carrier.enabled() ? 0 : blocks;
+    for (int t = 0; t < d_n_tx && good < blocks; ++t) {
+        kernels::measure_blocks(turned[t], soft[t],
+                                whole.decisions + std::ptrdiff_t{t} * whole.stride, units(),
+                                &d_sums[t * most_blocks], blocks);
+    }
+    for (bool holds = true; holds && good < blocks; ++good) {
+        const block_sums mean = mean_of_streams(good);
+        d_needs_care = d_carrier.is_surprised(mean, loop_block);
+        if (d_needs_care) {
+            break;
+        }
+        holds = d_carrier.end_block(mean, loop_block);
+        if (d_reports_out != nullptr) {
+            d_turns_out = std::fill_n(d_turns_out, loop_block, d_turns[good]);
+            report(mean, good, loop_block, 0, d_payload);
+        }
+    }
+    d_block_had_signal = false;
     d_position += std::int64_t{good} * loop_block;
     return good * loop_block;
 }
 
-//! Steps the phase loop. Returns how many of the blocks had the turn that it would have given them.
-int decision_stage::end_blocks(const kernels::decision_job& done, int blocks)
+block_sums decision_stage::mean_of_streams(int block_index) const
 {
-    std::fill_n(d_sums.begin(), blocks, kernels::phase_sums{});
+    block_sums mean{};
     for (int t = 0; t < d_n_tx; ++t) {
-        kernels::measure_phase(done.filtered[t], done.soft[t],
-                               done.decisions + std::ptrdiff_t{t} * done.stride, d_slicer,
-                               d_phase_weights[t], d_sums.data(), blocks);
+        mean.add(d_sums[t * most_blocks + block_index], d_stream_weights[t]);
     }
-    for (int block = 0; block < blocks; ++block) {
-        // The weights make the power 1 for a signal. Silence and spikes must teach the loops
-        // nothing.
-        const auto [power, lead] = d_sums[block];
-        d_block_had_signal = power > 0.1F && power < 100 && std::isfinite(lead);
-        if (d_phase.enabled() && !d_phase.update(d_block_had_signal ? lead : 0)) {
-            return block + 1;
+    return mean;
+}
+
+block_sums decision_stage::measure_block()
+{
+    for (int t = 0; t < d_n_tx; ++t) {
+        sample_t* const decided =
+            d_decisions.at(d_position - d_filled) + std::ptrdiff_t{t} * d_decisions.stride();
+        // What a short block lacks is made to add nothing.
+        std::fill(decided + d_filled, decided + loop_block, units().centre);
+        std::fill(d_block_turned[t].begin() + d_filled, d_block_turned[t].end(), 0.0F);
+        std::fill(d_block_soft[t].begin() + d_filled, d_block_soft[t].end(), 0.0F);
+        kernels::measure_blocks(d_block_turned[t].data(), d_block_soft[t].data(), decided, units(),
+                                &d_sums[t * most_blocks], 1);
+    }
+    return mean_of_streams(0);
+}
+
+void decision_stage::end_block(const stream_pointers& soft_end)
+{
+    block_sums mean = measure_block();
+    if (d_carrier.is_surprised(mean, d_filled)) {
+        mean = try_other_carriers(mean);
+        for (int t = 0; t < d_n_tx && d_reports_out != nullptr; ++t) {
+            std::copy_n(d_block_soft[t].begin(), d_filled, soft_end[t] - d_filled);
         }
     }
-    return blocks;
+    // Silence and spikes must teach the taps nothing.
+    const double level = d_carrier.level(mean, d_filled);
+    d_block_had_signal = level > 0.3 && level < 10;
+    if (d_carrier.enabled()) {
+        d_carrier.end_block(mean, d_filled);
+    }
+    if (d_reports_out != nullptr) {
+        d_turns_out = std::copy_n(d_block_turns.begin(), d_filled, d_turns_out);
+        int known = 0;
+        const slicer* constellation = &units();
+        for (int k = 0; k < d_filled; ++k) {
+            known += d_block_rules[k].known != nullptr ? 1 : 0;
+            constellation =
+                d_block_rules[k].known != nullptr ? constellation : d_block_rules[k].constellation;
+        }
+        report(mean, 0, d_filled, known, static_cast<int>(constellation - d_slicers.data()));
+    }
+    d_filled = 0;
+    d_needs_care = false;
+}
+
+void decision_stage::report(const block_sums& mean, int block_index, int count, int known,
+                            int constellation)
+{
+    block_report& entry = *d_reports_out++;
+    entry.count = count;
+    entry.known = known;
+    entry.constellation = constellation;
+    entry.level = static_cast<float>(d_carrier.level(mean, count));
+    for (int t = 0; t < d_n_tx; ++t) {
+        entry.error[t] = d_sums[t * most_blocks + block_index].error() / static_cast<float>(count);
+    }
+}
+
+/*!
+ * Runs the block in hand again with the loop wide open, as after a retune, and then from other
+ * gains and phases, as after an AGC step. Decisions alone cannot pull in from those. A jump has to
+ * bring the error well under that of garbage, or noise would be raised to pass for a signal.
+ */
+block_sums decision_stage::try_other_carriers(const block_sums& present)
+{
+    const following_job whole = block_job(0);
+    const block turns = d_block_turns;
+    const decision_quality& quality = d_qualities[d_payload];
+    std::optional<symbol_loop> best;
+    double least_error = 0.8 * present.error();
+    const auto attempt = [&](double phase, double gain) {
+        symbol_loop start = d_carrier.widened();
+        start.jump(phase, gain);
+        symbol_loop loop = start;
+        decide_following(whole, &loop, d_filled);
+        if (const double error = measure_block().error(); error < least_error) {
+            least_error = error;
+            best = start;
+        }
+    };
+    attempt(0, 1);
+
+    const double level = d_carrier.level(present, d_filled);
+    if (d_filled == loop_block && level > 0.02 && level < 50) {
+        least_error = std::min({best ? 0.7 * least_error : 0.5 * present.error(),
+                                0.45 * loop_block * quality.garbage_error()});
+        // The level of one block is good to about a quarter.
+        const double spacing = std::max(quality.margin() / 3, 0.02);
+        const int steps = static_cast<int>(0.3 / spacing);
+        const int turns_each_way = d_carrier.lost_blocks() >= 2 ? 2 : 0;
+        for (int turn = -turns_each_way; turn <= turns_each_way; ++turn) {
+            for (int step = -steps; step <= steps; ++step) {
+                attempt(turn * M_PI / quality.symmetry() / 2.5, level * std::exp(step * spacing));
+            }
+        }
+    }
+    d_block_turns = turns;
+    decide_following(whole, best ? &*best : nullptr, d_filled);
+    if (best) {
+        d_carrier.adopt(*best);
+    }
+    return measure_block();
 }
 
 void decision_stage::block_errors(int stream, sample_t* errors) const
@@ -228,8 +438,9 @@ void decision_stage::block_errors(int stream, sample_t* errors) const
     const float aim = 1 + std::min(d_noise_variance[stream], 1.0F);
     const sample_t* const decided =
         d_decisions.at(d_position - loop_block) + std::ptrdiff_t{stream} * d_decisions.stride();
-    kernels::decision_errors(d_block_soft[stream].data(), decided, d_slicer, aim, d_block_turn,
-                             errors);
+    const sample_t turn = d_block_turns[loop_block / 2];
+    kernels::decision_errors(d_block_soft[stream].data(), decided, units(), aim,
+                             turn / std::norm(turn), errors);
 }
 
 int decision_stage::feedback_taps(int stream) const
@@ -242,6 +453,7 @@ void decision_stage::adapt_feedback(int stream, const sample_t* errors, float st
 {
     kernels::stream_feedback& feedback = d_feedback[stream];
     d_adapted.resize(feedback.older.size() + 1);
+    d_gradient.resize(d_adapted.size() + lane_store::padding);
     for (std::size_t i = 0; i < feedback.older.size(); ++i) {
         d_adapted[i].offset = feedback.older[i].offset;
     }
@@ -250,8 +462,8 @@ void decision_stage::adapt_feedback(int stream, const sample_t* errors, float st
                               static_cast<int>(d_adapted.size()), errors, d_gradient.data());
 
     const sample_t centre_part =
-        std::reduce(errors, errors + loop_block) * std::conj(d_slicer.centre);
-    const sample_t scale = step * d_slicer.step * d_block_turn;
+        std::reduce(errors, errors + loop_block) * std::conj(units().centre);
+    const sample_t scale = step * units().step * d_block_turns[loop_block / 2];
     for (std::size_t i = 0; i < feedback.older.size(); ++i) {
         feedback.older[i].weight += scale * (d_gradient[i] - centre_part);
     }

@@ -21,7 +21,7 @@ feedforward_filter::feedforward_filter(int n_tx, int lanes, int lane_stride)
 {
 }
 
-void feedforward_filter::set_taps(const equalizer_design& design)
+void feedforward_filter::set_taps(const equalizer_design& design, bool briefly)
 {
     d_behind = std::numeric_limits<int>::max();
     d_ahead = std::numeric_limits<int>::min();
@@ -30,10 +30,10 @@ void feedforward_filter::set_taps(const equalizer_design& design)
         d_taps[t].clear();
         for (int r = 0; r < design.feedforward.extent(1); ++r) {
             for (int m = design.feedforward.extent(2) - 1; m >= 0; --m) {
-                const sample_t weight(design.feedforward(t, r, m) * scale);
-                if (weight == 0.0F) {
+                if (design.feedforward(t, r, m) == 0.0 || scale == 0.0) {
                     continue;
                 }
+                const sample_t weight(design.feedforward(t, r, m) * scale);
                 const int sample = design.delay * design.sps - m;
                 const int ahead = floor_div(sample, design.sps);
                 const std::ptrdiff_t lane = r * design.sps + floor_mod(sample, design.sps);
@@ -42,7 +42,9 @@ void feedforward_filter::set_taps(const equalizer_design& design)
                 d_ahead = std::max(d_ahead, ahead);
             }
         }
-        kernels::order_for_speed(d_taps[t]);
+        if (!briefly) {
+            kernels::order_for_speed(d_taps[t]);
+        }
     }
     if (d_behind > d_ahead) {
         d_behind = d_ahead = 0;

@@ -18,8 +18,9 @@ class feedforward_filter
 public:
     feedforward_filter(int n_tx, int lanes, int lane_stride);
 
-    //! The design must have passed check_runnable(). Follow with restart().
-    void set_taps(const equalizer_design& design);
+    //! The design must have passed check_runnable(). Follow with restart(). Taps that run only
+    //! `briefly` are not worth sorting for speed.
+    void set_taps(const equalizer_design& design, bool briefly = false);
     //! Continues at any position. Taps that adapt, or run only briefly, need `direct`.
     void restart(std::int64_t position, bool direct);
 
@@ -33,6 +34,10 @@ public:
 
     //! Positions must run on from the last call or restart().
     void run(const lane_store& store, std::int64_t position, int count, sample_t* const* outputs);
+
+    //! The oldest and newest symbols that the taps read, counted from the output's own.
+    int behind() const { return d_behind; }
+    int ahead() const { return d_ahead; }
 
     std::vector<kernels::tap>& taps(int stream) { return d_taps[stream]; }
 

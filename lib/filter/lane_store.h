@@ -26,6 +26,14 @@ public:
     {
     }
 
+    //! An empty store in which the same offsets hold.
+    lane_store blank_like() const
+    {
+        lane_store copy = *this;
+        copy.d_first = -d_history;
+        return copy;
+    }
+
     int lanes() const { return d_lanes; }
     int history() const { return d_history; }
     int stride() const { return d_stride; }

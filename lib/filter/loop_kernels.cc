@@ -13,18 +13,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::sparse_eq::kernels::HWY_NAMESPACE
 {
 
-template <typename Vector>
-HWY_INLINE auto sum_of_pairs(Vector value)
-{
-    using whole = hn::DFromV<Vector>;
-    if constexpr (hn::MaxLanes(whole()) == 2) {
-        return value;
-    } else {
-        const hn::Half<whole> half;
-        return sum_of_pairs(hn::Add(hn::LowerHalf(half, value), hn::UpperHalf(half, value)));
-    }
-}
-
 void rotate(const sample_t* input, const sample_t* turns, sample_t* output, int count)
 {
     int done = 0;
@@ -38,27 +26,31 @@ void rotate(const sample_t* input, const sample_t* turns, sample_t* output, int 
     }
 }
 
-void measure_phase(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
-                   const slicer& constellation, float weight, phase_sums* sums, int blocks)
+void measure_blocks(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
+                    const slicer& constellation, block_sums* sums, int blocks)
 {
     const vector centre = pairs(constellation.centre.real(), constellation.centre.imag());
     const vector step = hn::Set(tag(), constellation.step);
     for (int block = 0; block < blocks; ++block) {
         vector power = hn::Zero(tag());
-        vector cross = hn::Zero(tag());
+        vector error_power = hn::Zero(tag());
+        vector straight = hn::Zero(tag());
+        vector crossed = hn::Zero(tag());
         for (int i = block * loop_block; i < (block + 1) * loop_block; i += samples) {
             const vector value = load(filtered + i);
             const vector error =
                 hn::NegMulAdd(hn::Sub(load(decisions + i), centre), step, load(soft + i));
             power = hn::MulAdd(value, value, power);
-            cross = hn::MulAdd(value, swap_parts(error), cross);
+            error_power = hn::MulAdd(error, error, error_power);
+            straight = hn::MulAdd(value, error, straight);
+            crossed = hn::MulAdd(value, swap_parts(error), crossed);
         }
-        sample_t both;
-        store(sum_of_pairs(hn::OddEven(hn::Sub(swap_parts(cross), cross),
+        store(sum_of_pairs(hn::OddEven(hn::Add(error_power, swap_parts(error_power)),
                                        hn::Add(power, swap_parts(power)))),
-              &both);
-        sums[block].power += weight * both.real();
-        sums[block].lead += weight * both.imag();
+              &sums[block].powers);
+        store(sum_of_pairs(hn::OddEven(hn::Sub(swap_parts(crossed), crossed),
+                                       hn::Add(straight, swap_parts(straight)))),
+              &sums[block].correlation);
     }
 }
 
@@ -135,7 +127,7 @@ namespace gr::sparse_eq::kernels
 {
 
 HWY_EXPORT(rotate);
-HWY_EXPORT(measure_phase);
+HWY_EXPORT(measure_blocks);
 HWY_EXPORT(correlate_errors);
 HWY_EXPORT(decision_errors);
 
@@ -150,11 +142,10 @@ void rotate(const sample_t* input, const sample_t* turns, sample_t* output, int 
     HWY_DYNAMIC_DISPATCH(rotate)(input, turns, output, count);
 }
 
-void measure_phase(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
-                   const slicer& constellation, float weight, phase_sums* sums, int blocks)
+void measure_blocks(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
+                    const slicer& constellation, block_sums* sums, int blocks)
 {
-    HWY_DYNAMIC_DISPATCH(measure_phase)
-    (filtered, soft, decisions, constellation, weight, sums, blocks);
+    HWY_DYNAMIC_DISPATCH(measure_blocks)(filtered, soft, decisions, constellation, sums, blocks);
 }
 
 float correlate_errors(const sample_t* input, const tap* taps, int tap_count,

@@ -4,7 +4,7 @@
 #include "filter/fir_kernels.h"
 #include "filter/slicer.h"
 
-//! Kernels of the phase loop and the adaptation, which both look at one block of symbols at a time.
+//! Kernels of the carrier loop and the adaptation, which both look at one block of symbols at a time.
 namespace gr::sparse_eq::kernels
 {
 
@@ -14,14 +14,22 @@ constexpr int loop_block = 32;
 //! count.
 void rotate(const sample_t* input, const sample_t* turns, sample_t* output, int count);
 
-struct phase_sums {
-    float power; //!< of `filtered`
-    float lead;  //!< Im(filtered * conj(what the decisions say it should be))
+//! Sums over a block, of the feedforward output f and the error e = soft - decided symbol.
+struct block_sums {
+    sample_t powers;      //!< |f|^2 + j |e|^2
+    sample_t correlation; //!< e conj(f)
+
+    float power() const { return powers.real(); }
+    float error() const { return powers.imag(); }
+    void add(const block_sums& other, float weight)
+    {
+        powers += weight * other.powers;
+        correlation += weight * other.correlation;
+    }
 };
 
-//! Adds weight times each block's sums to `sums`.
-void measure_phase(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
-                   const slicer& constellation, float weight, phase_sums* sums, int blocks);
+void measure_blocks(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
+                    const slicer& constellation, block_sums* sums, int blocks);
 
 //! errors = (soft - aim * decided symbol) * conj(turn). Passed by value, `turn` stalls the call.
 void decision_errors(const sample_t* soft, const sample_t* decisions, const slicer& constellation,

@@ -2,6 +2,7 @@
 #include "filter/slicer.h"
 
 #include <algorithm>
+#include <limits>
 #include <set>
 
 namespace gr::sparse_eq
@@ -41,6 +42,19 @@ slicer::slicer(std::vector<sample_t> unit_points) : points(std::move(unit_points
         centre = -low / nearest;
         top = extent;
     }
+}
+
+sample_t slicer::search(sample_t symbol) const
+{
+    std::size_t best = 0;
+    float best_score = std::numeric_limits<float>::lowest();
+    for (std::size_t i = 0; i < points.size(); ++i) {
+        const float score =
+            symbol.real() * points[i].real() + symbol.imag() * points[i].imag() + offsets[i];
+        best = score > best_score ? i : best;
+        best_score = std::max(best_score, score);
+    }
+    return points[best];
 }
 
 } // namespace gr::sparse_eq

@@ -3,6 +3,7 @@
 
 #include "support/numeric.h"
 
+#include <algorithm>
 #include <vector>
 
 namespace gr::sparse_eq
@@ -19,6 +20,22 @@ struct slicer {
 
     sample_t to_units(sample_t symbol) const { return symbol / step + centre; }
     sample_t to_symbol(sample_t units) const { return (units - centre) * step; }
+
+    //! The nearest point.
+    sample_t decide(sample_t symbol) const
+    {
+        if (!is_grid) {
+            return search(symbol);
+        }
+        const sample_t units = symbol * (1 / step) + centre;
+        // In this order of arguments a NaN becomes level 0.
+        const auto level = [](float value, float highest) {
+            return static_cast<float>(
+                static_cast<int>(std::min(highest, std::max(0.0F, value)) + 0.5F));
+        };
+        return to_symbol({level(units.real(), top.real()), level(units.imag(), top.imag())});
+    }
+    sample_t search(sample_t symbol) const;
 
     std::vector<sample_t> points;
     std::vector<float> offsets; //!< -|point|^2 / 2

@@ -1,92 +1,127 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "filter/stream_equalizer.h"
 
+#include <utility>
+
 namespace gr::sparse_eq
 {
 namespace
 {
 
 constexpr int batch = decision_stage::batch;
-constexpr int filtered_stride = batch + 24;
+//! The most by which the timing loop reads off the nominal clock, in symbols.
+constexpr int timing_room = 1536;
 
 int longest_span(int sps) { return limits::num_taps / sps + 2; }
 
-//! The longest delay, the longest transform, a slip either way and a batch.
+//! The longest delay, the longest transform, a slip either way, the timing and a batch.
 int most_ahead(int sps)
 {
     return (limits::num_taps + limits::channel_length) / sps + 2 * overlap_save::longest_transform +
-           2 * limits::slip + batch;
+           2 * limits::slip + 2 * timing_room + batch;
 }
 
 } // namespace
 
 stream_equalizer::stream_equalizer(int n_rx, int n_tx, int sps, std::vector<sample_t> unit_points)
     : d_n_rx(checked_n_rx(n_rx)), d_n_tx(checked_n_tx(n_tx)), d_sps(checked_sps(sps)),
-      d_samples(n_rx * sps, longest_span(sps) + limits::slip + kernels::loop_block,
-                most_ahead(sps)),
-      d_filter(n_tx, d_samples.lanes(), d_samples.stride())
+      d_samples(n_rx * sps, longest_span(sps) + limits::slip + timing_room, most_ahead(sps)),
+      d_driver(d_samples, n_tx, {std::move(unit_points)})
 {
-    if (!unit_points.empty()) {
-        d_decisions.emplace(std::move(unit_points), n_tx);
-        d_filtered.resize(static_cast<std::size_t>(n_tx) * filtered_stride);
-        d_errors.resize(kernels::loop_block);
-    }
 }
 
 void stream_equalizer::set_taps(const equalizer_design& design)
 {
-    d_filter.set_taps(design);
+    d_driver.set_taps(design, false);
     restart_filter();
-    if (d_decisions) {
-        d_decisions->set_taps(design);
-    }
-    d_gradient.resize(design.feedforward.values().size() / d_n_tx + lane_store::padding);
     d_has_taps = true;
+}
+
+void stream_equalizer::restart_filter()
+{
+    d_driver.filter().restart(d_position, d_step_size > 0 || d_timing.engaged());
+    if (d_timing.engaged() && !d_retimed) {
+        d_retimed = d_samples.blank_like();
+    }
 }
 
 void stream_equalizer::set_phase_bandwidth(double bandwidth)
 {
-    if (d_decisions) {
-        d_decisions->phase().set_bandwidth(bandwidth);
+    if (decision_stage* const decisions = d_driver.decisions()) {
+        decisions->carrier().set_bandwidth(bandwidth);
     }
 }
 
 void stream_equalizer::set_step_size(double step_size)
 {
-    if (d_decisions) {
+    if (d_driver.decisions() != nullptr) {
         // A whole block's steps land at once; this keeps them stable on any channel.
         d_step_size = static_cast<float>(step_size / (1 + step_size * kernels::loop_block / 1.5));
-        d_decisions->keep_blocks(d_step_size > 0);
         restart_filter();
     }
 }
 
-void stream_equalizer::reset_phase()
+void stream_equalizer::restart_loops()
 {
-    if (d_decisions) {
-        d_decisions->phase().reset();
+    if (decision_stage* const decisions = d_driver.decisions()) {
+        decisions->carrier().restart(d_frame.known ? static_cast<int>(d_frame.known->positions.size())
+                                                   : limits::training_length);
     }
-}
-
-void stream_equalizer::start_frame(std::shared_ptr<const known_symbols> known, bool follows,
-                                   int slip)
-{
-    if (slip != 0) {
-        d_furthest = std::max(d_furthest, d_position);
-        d_position = std::max(d_position + slip, d_furthest - limits::slip);
-        d_filter.move_to(d_position);
-    }
-    if (d_decisions) {
-        d_decisions->enter_frame(std::move(known), 0);
-        if (!follows) {
-            d_decisions->forget_past();
+    if (d_sps > 1) {
+        const bool was_engaged = d_timing.engaged();
+        d_timing.restart(d_frame.follows, d_frame.clock.delay, d_frame.clock.drift);
+        d_since_timing_update = 0;
+        if (d_timing.engaged() != was_engaged) {
+            restart_filter();
         }
     }
 }
 
+void stream_equalizer::move_on(int symbols)
+{
+    if (symbols != 0) {
+        d_furthest = std::max(d_furthest, d_position);
+        d_position = std::max(d_position + symbols, d_furthest - limits::slip);
+        d_driver.filter().move_to(d_position);
+    }
+}
+
+void stream_equalizer::start_frame(const frame_mark& frame)
+{
+    d_frame = frame;
+    move_on(frame.slip);
+    if (decision_stage* const decisions = d_driver.decisions()) {
+        decisions->enter_frame(frame.known, 0);
+        if (!frame.follows) {
+            decisions->forget_past();
+        }
+    }
+}
+
+//! Interpolation needs oversampling. A bandwidth of 0 turns every loop off.
+bool stream_equalizer::follows_timing() const
+{
+    return d_sps > 1 && d_driver.decisions() != nullptr && d_driver.decisions()->has_loops();
+}
+
+int stream_equalizer::symbols_to_timing_update() const
+{
+    return follows_timing() || d_timing.engaged() ? d_timing.interval() - d_since_timing_update
+                                                  : batch;
+}
+
+//! One symbol more than the taps read serves the timing detector.
+int stream_equalizer::lookahead() const
+{
+    const clock_course& clock = d_timing.course();
+    const double latest = std::max(clock.delay, clock.delay_at(d_timing.interval() + batch / 4.0));
+    const int retiming = d_timing.engaged() ? static_cast<int>(latest) + retiming_reach + 2 : 0;
+    return std::max(0, d_driver.filter().lookahead() + retiming + (follows_timing() ? 1 : 0));
+}
+
 int stream_equalizer::wanted(int outputs) const
 {
-    const std::int64_t end = d_position + std::min(outputs, batch) + d_filter.lookahead();
+    const std::int64_t end = d_position + std::min(outputs, batch) + lookahead();
     return static_cast<int>(std::max<std::int64_t>(end * d_sps - d_pushed, 0));
 }
 
@@ -127,7 +162,7 @@ void stream_equalizer::finish()
 void stream_equalizer::pad_with_zeros(int outputs)
 {
     d_samples.advance(d_position, ceil_div(d_padded, d_sps));
-    for (; d_padded < (d_position + outputs + d_filter.lookahead()) * d_sps; ++d_padded) {
+    for (; d_padded < (d_position + outputs + lookahead()) * d_sps; ++d_padded) {
         for (std::ptrdiff_t r = 0; r < d_n_rx; ++r) {
             d_samples.at(d_padded / d_sps)[(r * d_sps + d_padded % d_sps) * d_samples.stride()] = 0;
         }
@@ -136,8 +171,12 @@ void stream_equalizer::pad_with_zeros(int outputs)
 
 int stream_equalizer::available() const
 {
-    const std::int64_t end = d_finished ? whole_symbols() : d_filter.limit(whole_symbols());
-    return static_cast<int>(std::clamp<std::int64_t>(end - d_position, 0, batch));
+    const int extra = lookahead() - d_driver.filter().lookahead();
+    const std::int64_t end =
+        d_finished ? whole_symbols()
+                   : std::min(whole_symbols(), d_driver.filter().limit(whole_symbols() - extra));
+    return static_cast<int>(
+        std::clamp<std::int64_t>(end - d_position, 0, symbols_to_timing_update()));
 }
 
 void stream_equalizer::produce(sample_t* const* outputs, int count)
@@ -145,53 +184,62 @@ void stream_equalizer::produce(sample_t* const* outputs, int count)
     if (d_finished) {
         pad_with_zeros(count);
     }
-    if (!d_decisions) {
-        d_filter.run(d_samples, d_position, count, outputs);
-        d_position += count;
-        return;
-    }
-
-    kernels::stream_pointers filtered{};
     kernels::stream_pointers soft{};
-    for (int t = 0; t < d_n_tx; ++t) {
-        filtered[t] = d_filtered.data() + std::ptrdiff_t{t} * filtered_stride;
-        soft[t] = outputs[t];
-    }
+    std::copy_n(outputs, d_n_tx, soft.begin());
+    decision_stage* const decisions = d_driver.decisions();
+    constexpr int measured = timing_loop::measured_blocks * kernels::loop_block;
     for (int done = 0; done < count;) {
-        const int piece =
-            std::min(count - done, d_step_size > 0 ? d_decisions->left_in_block() : batch);
-        d_filter.run(d_samples, d_position, piece, filtered.data());
-        d_decisions->run(filtered, kernels::advanced(soft, d_n_tx, done), piece);
-        d_position += piece;
-        done += piece;
-        if (d_step_size > 0 && d_decisions->block_is_usable()) {
-            adapt();
+        const int unmeasured = follows_timing() ? symbols_to_timing_update() - measured : batch;
+        const bool by_blocks = decisions != nullptr && (d_step_size > 0 || unmeasured <= 0);
+        const int piece = std::min(count - done, by_blocks ? decisions->left_in_block() : unmeasured);
+        if (decisions != nullptr) {
+            decisions->keep_blocks(by_blocks);
         }
+        produce_piece(kernels::advanced(soft, d_n_tx, done), piece);
+        done += piece;
     }
     for (int t = 0; !d_has_taps && t < d_n_tx; ++t) {
         std::fill_n(outputs[t], count, 0.0F);
     }
+    if (symbols_to_timing_update() <= 0) {
+        const bool was_engaged = d_timing.engaged();
+        d_timing.update(std::exchange(d_since_timing_update, 0));
+        move_on(d_timing.shed_delay());
+        if (d_timing.engaged() != was_engaged) {
+            restart_filter();
+        }
+    }
 }
 
-// Normalized LMS. Each filter is normalized by its own input, so the input level does not matter.
-void stream_equalizer::adapt()
+void stream_equalizer::produce_piece(const kernels::stream_pointers& soft, int count)
 {
-    for (int t = 0; t < d_n_tx; ++t) {
-        std::vector<kernels::tap>& taps = d_filter.taps(t);
-        const auto count = static_cast<int>(taps.size());
-        d_decisions->block_errors(t, d_errors.data());
-        const float energy =
-            kernels::correlate_errors(d_samples.at(d_position - kernels::loop_block), taps.data(),
-                                      count, d_errors.data(), d_gradient.data());
-        const float step = d_step_size / static_cast<float>(count + d_decisions->feedback_taps(t));
-        const float normalized = step * static_cast<float>(count * kernels::loop_block) / energy;
-        if (!std::isfinite(normalized)) {
-            continue;
+    const lane_store& samples = d_timing.engaged() ? *d_retimed : d_samples;
+    const std::int64_t start = d_timing.engaged() ? 0 : d_position;
+    if (d_timing.engaged()) {
+        // Adaptation and the timing detector look back over a whole block.
+        const int first = d_driver.filter().behind() - kernels::loop_block - 1;
+        const int length = count + d_driver.filter().ahead() + 1 - first;
+        for (std::ptrdiff_t r = 0; r < d_n_rx; ++r) {
+            const std::ptrdiff_t origin = r * d_sps * d_samples.stride() - d_since_timing_update;
+            retime(d_samples.at(d_position) + origin, d_samples.stride(), d_retimed->at(0) + origin,
+                   d_samples.stride(), d_sps, d_timing.course(), d_since_timing_update + first,
+                   length);
         }
-        for (int i = 0; i < count; ++i) {
-            taps[i].weight -= normalized * d_gradient[i];
-        }
-        d_decisions->adapt_feedback(t, d_errors.data(), step);
+    }
+    d_driver.run(samples, start, count, soft);
+    d_position += count;
+    d_since_timing_update += follows_timing() || d_timing.engaged() ? count : 0;
+
+    const decision_stage* const decisions = d_driver.decisions();
+    if (decisions == nullptr || !decisions->block_is_usable()) {
+        return;
+    }
+    if (follows_timing() &&
+        symbols_to_timing_update() < timing_loop::measured_blocks * kernels::loop_block) {
+        d_timing.measure(d_driver, samples, start + count, d_n_tx, d_sps);
+    }
+    if (d_step_size > 0) {
+        d_driver.adapt(samples, start + count, d_step_size);
     }
 }
 

@@ -1,13 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "filter/decision_stage.h"
-#include "filter/feedforward_filter.h"
-
-#include <optional>
+#include "filter/timing_loop.h"
 
 namespace gr::sparse_eq
 {
+
+//! What the estimator says of a frame that starts.
+struct frame_mark {
+    std::shared_ptr<const known_symbols> known;
+    bool follows = false; //!< whether a frame came just before
+    int slip = 0;         //!< symbols by which the input moves on here
+    clock_course clock;
+};
 
 /*!
  * Samples in, symbols out, with taps that can change at any symbol. The output does not depend on
@@ -16,16 +21,16 @@ namespace gr::sparse_eq
 class stream_equalizer
 {
 public:
-    //! With no points there are no decisions: no feedback, phase loop or adaptation.
+    //! With no points there are no decisions: no feedback, loops or adaptation.
     stream_equalizer(int n_rx, int n_tx, int sps, std::vector<sample_t> unit_points);
 
     // These take effect at position().
     void set_taps(const equalizer_design& design);
     void set_phase_bandwidth(double bandwidth);
     void set_step_size(double step_size);
-    void reset_phase();
-    //! A frame starts here, after the input has moved on by `slip` symbols.
-    void start_frame(std::shared_ptr<const known_symbols> known, bool follows, int slip);
+    void start_frame(const frame_mark& frame);
+    //! The taps come from a new estimate, which holds the carrier's phase and the timing.
+    void restart_loops();
 
     //! Samples of each antenna that push() can take, and would need for so many more outputs.
     int wanted(int outputs) const;
@@ -45,20 +50,24 @@ private:
     {
         return d_finished ? ceil_div(d_pushed, d_sps) : d_pushed / d_sps;
     }
-    void restart_filter() { d_filter.restart(d_position, d_step_size > 0); }
+    bool follows_timing() const;
+    int symbols_to_timing_update() const;
+    int lookahead() const;
+    void restart_filter();
+    void move_on(int symbols);
     void push_sample(const sample_t* const* inputs, int index);
     void pad_with_zeros(int outputs);
-    void adapt();
+    void produce_piece(const kernels::stream_pointers& soft, int count);
 
     int d_n_rx;
     int d_n_tx;
     int d_sps;
     lane_store d_samples;
-    feedforward_filter d_filter;
-    std::optional<decision_stage> d_decisions;
-    volk::vector<sample_t> d_filtered;
-    volk::vector<sample_t> d_errors;
-    std::vector<sample_t> d_gradient;
+    std::optional<lane_store> d_retimed; //!< holds one piece at a time
+    filter_driver d_driver;
+    timing_loop d_timing;
+    int d_since_timing_update = 0;
+    frame_mark d_frame;
     float d_step_size = 0;
     bool d_has_taps = false;
     bool d_finished = false;

@@ -1,45 +1,64 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receive/frame_receiver.h"
 
-#include "design/checks.h"
-
 namespace gr::sparse_eq
 {
 namespace
 {
 
-design_options design_options_for(const frame_layout& layout, int window,
-                                  const receiver_options& given)
+// In symbols.
+constexpr int garbage_before_search = 64;
+//! By then a step in gain would have been found and taken out.
+constexpr int silence_before_loss = 96;
+//! A fade that was not foreseen may look like silence, and does not last.
+constexpr int silence_in_fading = 1024;
+//! A search goes back no further into a frame.
+constexpr int longest_search_back = 1 << 16;
+constexpr int longest_rehearsal = 512;
+
+const frame_layout& checked(const frame_layout& layout)
 {
     require(layout.frame_length > 0, "the receiver needs a frame_length");
     require(!layout.constellation.empty(), "the receiver needs the frame's constellation");
-    design_options options;
-    options.sps = given.sps;
-    options.num_taps =
-        given.num_taps.value_or(std::min(std::max(64, 3 * window) * given.sps, limits::num_taps));
-    options.feedback_span = window;
-    options.max_loss_db = {given.max_loss_db};
-    options.max_taps = given.max_taps;
-    check_options(options, layout.n_tx);
-    require(options.num_taps > window * given.sps,
-            "num_taps is {}, but must exceed the estimated channel's {} samples", options.num_taps,
-            window * given.sps);
-    // With feedback over the whole channel, no delay beats the end of the span.
-    options.delay = (options.num_taps - 1) / given.sps;
-    return options;
+    return layout;
 }
 
 } // namespace
 
 frame_receiver::frame_receiver(const frame_layout& layout, const receiver_options& options)
-    : d_layout(layout), d_sps(checked_sps(options.sps)), d_queue(checked_n_rx(options.n_rx)),
-      d_finder(layout, options.n_rx, d_sps, options.max_carrier_offset), d_probes(layout),
-      d_schedule(design_options_for(layout, d_finder.window(), options), options.live),
-      d_equalizer(layout, options.n_rx, d_schedule.options())
+    : d_layout(checked(layout)), d_sps(checked_sps(options.sps)),
+      d_blanker(checked_n_rx(options.n_rx), d_sps, layout.frame_length), d_queue(options.n_rx),
+      d_finder(layout, options.n_rx, d_sps, options.max_carrier_offset, frame_finder::mode::tracked),
+      d_link(d_layout, options, d_finder.window()), d_header(layout.n_tx)
 {
-    if (!options.live) {
-        d_second_pass.emplace(layout, options.n_rx, d_schedule.options());
-    }
+    d_chunk.soft.resize(layout.n_tx);
+}
+
+void frame_receiver::set_limits(double max_loss_db, std::optional<int> max_taps)
+{
+    d_link.set_limits(max_loss_db, max_taps);
+}
+
+void frame_receiver::push(const sample_t* const* inputs, int count)
+{
+    d_queue.discard_before(
+        std::min(settled(), search_start() - d_finder.reach_back()) * d_sps);
+    d_blanker.push(inputs, count,
+                   [&](const sample_t* const* clean, int size) { d_queue.push(clean, size); });
+}
+
+void frame_receiver::finish()
+{
+    d_blanker.flush([&](const sample_t* const* clean, int size) { d_queue.push(clean, size); });
+    d_queue.finish();
+    d_pause = pause::none;
+}
+
+void frame_receiver::end_burst(bool surely)
+{
+    d_paused_search = d_is_searching ? d_finder.resumption() : search_start();
+    finish();
+    d_pause = surely ? pause::sure : pause::possible;
 }
 
 void frame_receiver::mark_gap(std::int64_t sample)
@@ -50,54 +69,87 @@ void frame_receiver::mark_gap(std::int64_t sample)
     }
 }
 
-void frame_receiver::set_limits(double max_loss_db, std::optional<int> max_taps)
-{
-    d_schedule.set_limits(max_loss_db, max_taps);
-    if (d_second_pass) {
-        d_second_pass->set_limits(max_loss_db, max_taps);
-    }
-}
-
 std::int64_t frame_receiver::settled() const
 {
-    std::int64_t earliest = d_finder.settled();
-    if (!d_found.empty()) {
-        earliest = std::min(earliest, d_found.front().position);
+    std::int64_t earliest = d_is_searching ? d_finder.settled() : search_start();
+    if (d_found) {
+        earliest = std::min(earliest, d_found->position);
     }
-    if (d_state == state::running || d_state == state::closing) {
-        earliest = std::min(earliest, d_state == state::closing ? d_chunk.estimate.position
-                                                                : d_link->position());
+    if (is_locked()) {
+        earliest = std::min(earliest, d_link.course().position);
     }
-    if (const received_chunk* held = d_second_pass ? d_second_pass->front() : nullptr) {
-        earliest = std::min(earliest, held->estimate.position);
-    }
-    return earliest - d_finder.window() - chunk_equalizer::lead;
+    return earliest - d_link.widest_window() - 32;
 }
 
-std::optional<received_chunk> frame_receiver::next()
+//! Where an anchor's window could open that is neither this frame's nor among sound symbols.
+std::int64_t frame_receiver::search_start() const
 {
-    if (!d_second_pass) {
-        return first_pass() ? std::optional(std::move(d_chunk)) : std::nullopt;
+    if (d_state == state::searching) {
+        return d_finder.resumption();
     }
-    auto chunk = d_second_pass->pop();
-    while (!chunk && first_pass()) {
-        d_second_pass->push(std::move(d_chunk));
-        chunk = d_second_pass->pop();
-    }
-    return chunk;
+    const std::int64_t past_anchor = d_frame_start + d_layout.anchor_offset +
+                                     d_layout.anchor.extent(1) - d_finder.window() / 2;
+    const std::int64_t position = d_link.course().position;
+    return std::max({std::min(past_anchor, d_frame_start + d_layout.anchor_offset + d_frame_length -
+                                               d_link.window()),
+                     d_sound_until - d_link.window() - kernels::loop_block,
+                     position - longest_search_back});
 }
 
-//! Returns whether d_chunk is a new, finished chunk.
-bool frame_receiver::first_pass()
+void frame_receiver::start_search(std::optional<std::int64_t> expected)
 {
-    d_queue.discard_before(settled() * d_sps);
+    if (!d_is_searching) {
+        d_finder.resume(search_start(), d_link.course());
+        d_is_searching = true;
+    }
+    if (expected) {
+        d_finder.expect(*expected);
+    }
+}
+
+//! Whether d_found holds the first frame, if any, that starts up to this position.
+bool frame_receiver::searched_past(std::int64_t position)
+{
+    if (d_is_searching && !d_found) {
+        d_found = d_finder.next(d_queue, position);
+    }
+    return !d_is_searching || d_found || d_queue.finished() || d_finder.settled() > position;
+}
+
+//! Whether symbols up to this position may be given out, though zeros may stand in for later ones.
+bool frame_receiver::may_finish(std::int64_t position) const
+{
+    return d_pause != pause::possible || position * d_sps <= d_queue.end();
+}
+
+const received_chunk* frame_receiver::next()
+{
     while (!d_gaps.empty() && d_gaps.front() < settled()) {
         d_gaps.pop_front();
     }
-    if (d_state == state::idle && !acquire()) {
+    if (step()) {
+        return &d_chunk;
+    }
+    if (d_pause != pause::none) {
+        // What the search made of the zeros is void.
+        const std::int64_t end = d_queue.end() / d_sps - d_finder.window();
+        if (d_is_searching && !d_adopts_found) {
+            d_found.reset();
+            d_finder.resume(d_pause == pause::sure ? end : d_paused_search, d_link.course());
+        }
+        d_pause = pause::none;
+        d_queue.reopen();
+    }
+    return nullptr;
+}
+
+//! Returns whether d_chunk is a new, finished chunk.
+bool frame_receiver::step()
+{
+    if (d_state == state::searching && !search()) {
         return false;
     }
-    if (d_state == state::running && !equalize_chunk()) {
+    if (d_state == state::running && !run()) {
         return false;
     }
     if (d_state == state::blanking) {
@@ -106,186 +158,240 @@ bool frame_receiver::first_pass()
     return d_state != state::closing || close_frame();
 }
 
-//! Whether every frame that starts up to this position is known.
-bool frame_receiver::settled_past(std::int64_t position)
+bool frame_receiver::search()
 {
-    while (d_found.empty() || d_found.back().position <= position) {
-        auto found = d_finder.next(d_queue);
-        if (!found) {
-            return d_queue.finished() || d_finder.settled() > position;
-        }
-        d_found.push_back(*std::move(found));
+    const int shortest = d_reader != nullptr ? d_reader->header_end() : d_layout.frame_length;
+    if (!d_found && may_finish(d_finder.settled() + shortest)) {
+        d_found = d_finder.next(d_queue);
     }
-    return true;
-}
-
-bool frame_receiver::acquire()
-{
-    settled_past(std::numeric_limits<std::int64_t>::min()); // stops at the first frame
-    if (d_found.empty()) {
+    if (!d_found || !may_finish(d_found->position + shortest)) {
         return false;
     }
-    adopt(d_found.front());
-    d_found.pop_front();
+    const auto better = rehearsed(*d_found);
+    if (!better) {
+        return false;
+    }
+    adopt(*better);
     d_fresh_lock = true;
     d_loss_reported = false;
-    d_index = 0;
     d_state = state::running;
     return true;
 }
 
-void frame_receiver::adopt(const channel_estimate& found)
+/*!
+ * Symbols that come before the anchor need its carrier traced back, further than a short anchor's
+ * own estimate of the frequency allows. So the link first runs on from the anchor, unseen.
+ */
+std::optional<channel_estimate> frame_receiver::rehearsed(const channel_estimate& found)
 {
-    // The tracker will go through the same training again, so the estimate counts for half.
-    d_link.emplace(found, d_sps, anchor_rows() / 2.0);
-    d_has_taps = d_schedule.restart(d_link->model());
-    d_fresh_tracker = true;
-    d_unexplained = d_finder.window() - 1;
+    const int offset = d_layout.anchor_offset;
+    const int length = std::min({d_layout.frame_length - offset, 2 * offset, longest_rehearsal});
+    if (length < 2 * d_layout.anchor.extent(1) || d_reader != nullptr) {
+        return found;
+    }
+    channel_estimate at_anchor = found;
+    at_anchor.move_origin(offset, d_sps);
+    d_link.start(at_anchor, d_finder.fitted_symbols(), offset);
+    if (!d_queue.reaches((d_link.end_of_input(length) + d_link.longest_wait()) * d_sps)) {
+        return std::nullopt;
+    }
+    const link_course first = d_link.course();
+    double turned = 0;
+    while (d_link.index() < offset + length) {
+        const link_course before = d_link.course();
+        const int count = std::min(d_link.next_count(), offset + length - d_link.index());
+        if (!d_link.advance(d_queue, count, d_chunk)) {
+            return found;
+        }
+        const double foreseen =
+            before.frequency * static_cast<double>(d_link.course().position - before.position);
+        turned += foreseen + std::remainder(d_link.course().phase - before.phase - foreseen, two_pi);
+    }
+    // The anchor's own estimate holds at its middle.
+    const double middle = d_layout.anchor.extent(1) / 2.0 + d_link.strongest_lag();
+    const double change = (turned - first.frequency * length) / (length + d_link.strongest_lag() - middle);
+    at_anchor.frequency += change;
+    at_anchor.phase -= change * (d_layout.anchor.extent(1) + d_finder.window()) / 2;
+    at_anchor.move_origin(-offset, d_sps);
+    return at_anchor;
 }
 
-//! Where the running frame is cut short by lost samples or by another frame.
-std::int64_t frame_receiver::interruption() const
+void frame_receiver::adopt(const channel_estimate& found)
 {
-    const std::int64_t start = d_link->position() - d_index;
-    std::int64_t first = std::numeric_limits<std::int64_t>::max();
-    if (!d_found.empty() &&
-        d_found.front().position < start + d_layout.frame_length - d_finder.window()) {
-        first = d_found.front().position;
+    d_link.start(found, d_finder.fitted_symbols());
+    d_sound_until = found.position;
+    open_frame();
+}
+
+void frame_receiver::open_frame()
+{
+    d_found.reset();
+    d_is_searching = d_adopts_found = d_ends_in_silence = false;
+    d_index = d_garbage_run = d_silent_run = 0;
+    d_frame_start = d_link.course().position;
+    d_awaits_header = d_reader != nullptr;
+    d_frame_length = d_awaits_header ? d_reader->header_end() : d_layout.frame_length;
+    d_link.begin_frame(d_frame_length);
+    d_header_error = 0;
+    for (auto& stream : d_header) {
+        stream.clear();
+    }
+}
+
+//! Lost samples or another frame may cut the running one short.
+int frame_receiver::count_before_interruption(int planned) const
+{
+    const std::int64_t position = d_link.course().position;
+    std::int64_t end = position + planned;
+    const std::int64_t frame_end = d_link.course().end_after(d_frame_length - d_index);
+    if (d_found && d_found->position < frame_end - d_link.window() - retiming_reach - 2) {
+        end = std::min(end, d_found->position);
     }
     // A gap in the window's opening margin lies before the frame.
     const auto gap = std::lower_bound(d_gaps.begin(), d_gaps.end(),
-                                      std::max(d_link->position() - 1, start + d_finder.window()));
-    return gap == d_gaps.end() ? first : std::min(first, *gap);
+                                      std::max(position - 1, d_frame_start + d_link.window()));
+    return static_cast<int>(std::max<std::int64_t>(
+        (gap == d_gaps.end() ? end : std::min(end, *gap)) - position, 0));
 }
 
-bool frame_receiver::equalize_chunk()
+bool frame_receiver::run()
 {
-    const int window = d_finder.window();
-    const int planned = std::min(d_link->interval(), d_probes.next_after(d_index) - d_index);
-    const std::int64_t position = d_link->position();
-    const int reach = std::max(planned, probes::longest) + d_equalizer.extra_symbols() + window;
-    if (!d_queue.reaches((position + reach) * d_sps) || !settled_past(position + planned)) {
+    if (d_adopts_found) {
+        const channel_estimate found = *d_found;
+        adopt(found);
+    }
+    const std::int64_t position = d_link.course().position;
+    const int planned = d_link.next_count();
+    if (!may_finish(position + d_frame_length - d_index) ||
+        !d_queue.reaches(d_link.end_of_input(planned) * d_sps) ||
+        !searched_past(position + planned)) {
         return false;
     }
-    const auto count = static_cast<int>(std::min(interruption(), position + planned) - position);
-    if (count <= 0 || !d_has_taps) {
+    const int count = d_ends_in_silence ? 0 : count_before_interruption(planned);
+    if (count == 0 || !d_link.advance(d_queue, count, d_chunk)) {
         d_state = state::blanking;
         return true;
     }
-
-    const double slip = d_probes.slip(*d_link, d_queue, d_index);
-    d_link->turn(slip);
-    open_chunk(count);
-    d_chunk.taps = d_schedule.taps();
-    d_chunk.past = d_chunk.gains_lock ? complex_array<2>({d_layout.n_tx, window})
-                                      : turned(d_equalizer.decisions(window), -slip);
-    d_chunk.past_was_turned = slip != 0;
-    d_chunk.samples =
-        d_link->read(d_queue, -chunk_equalizer::lead, count + d_equalizer.extra_symbols());
-    d_equalizer.run(d_chunk);
-
-    const int skipped = std::min(count, d_unexplained);
-    d_unexplained -= skipped;
-    d_link->skip(skipped);
-    if (count > skipped) {
-        learn_from_last(count - skipped);
+    d_chunk.gains_lock = std::exchange(d_fresh_lock, false);
+    d_chunk.loses_lock = false;
+    watch_chunk();
+    d_index += d_chunk.size();
+    if (d_awaits_header) {
+        read_header();
     }
-    d_index += count;
-    if (d_index == d_layout.frame_length) {
+    if (d_index == d_frame_length) {
         d_state = state::closing;
     }
     return true;
 }
 
-void frame_receiver::learn_from_last(int count)
+void frame_receiver::watch_chunk()
 {
-    const int shift = d_link->learn(
-        d_link->observe(d_queue, 0, d_equalizer.decisions(d_finder.window() - 1 + count)));
-    d_chunk.record = d_link->last_record();
-    d_chunk.new_tracker = std::exchange(d_fresh_tracker, shift != 0);
-    d_has_taps = shift != 0 ? d_schedule.follow_moved(d_link->model(), count, shift)
-                            : d_schedule.follow(d_link->model(), count,
-                                                d_second_pass && d_second_pass->is_redoing());
+    using kind = block_verdict::kind;
+    const int patience = d_link.is_fading() ? silence_in_fading : silence_before_loss;
+    int done = 0;
+    for (const block_verdict& block : d_link.verdicts()) {
+        done += block.count;
+        d_garbage_run = block.state >= kind::garbage ? d_garbage_run + block.count : 0;
+        d_silent_run = block.state == kind::silence ? d_silent_run + block.count : 0;
+        if (block.state == kind::sound) {
+            d_sound_until = d_chunk.course.position + done;
+            d_is_searching = false;
+            d_found.reset();
+        } else if (d_garbage_run >= garbage_before_search) {
+            start_search();
+        }
+        if (d_silent_run >= patience && d_index + done < d_frame_length) {
+            d_ends_in_silence = true;
+            for (auto& stream : d_chunk.soft) {
+                stream.resize(done);
+            }
+            while (d_chunk.variances.back().first >= done) {
+                d_chunk.variances.pop_back();
+            }
+            return;
+        }
+    }
 }
 
-void frame_receiver::open_chunk(int count)
+void frame_receiver::read_header()
 {
-    d_chunk = {};
-    d_chunk.soft.assign(d_layout.n_tx, std::vector<sample_t>(count));
-    d_chunk.index = d_index;
-    d_chunk.gains_lock = std::exchange(d_fresh_lock, false);
-    d_chunk.estimate = {d_link->position(), d_link->model(), d_link->frequency(), {}};
+    for (int t = 0; t < d_layout.n_tx; ++t) {
+        d_header[t].insert(d_header[t].end(), d_chunk.soft[t].begin(), d_chunk.soft[t].end());
+        for (const block_verdict& block : d_link.verdicts()) {
+            d_header_error += static_cast<double>(block.variance[t]) * block.count / d_layout.n_tx;
+        }
+    }
+    if (d_index < d_frame_length) {
+        return;
+    }
+    if (const auto extent = d_reader->read(d_header, d_header_error / d_index)) {
+        d_awaits_header = false;
+        d_frame_length = std::clamp(extent->length, d_index, d_layout.frame_length);
+        d_link.set_extent(d_frame_length, extent->constellation);
+    }
 }
 
 //! Decides whether another frame follows at once, and on which estimate.
 bool frame_receiver::close_frame()
 {
-    const std::int64_t end = d_link->position();
-    const int window = d_finder.window();
-    const std::int64_t anchor_end = end + d_layout.anchor_offset + d_layout.anchor.extent(1);
-    if (!d_queue.reaches(anchor_end * d_sps) || !settled_past(end + window)) {
+    using outlook = tracked_link::outlook;
+    const std::int64_t end = d_link.course().position;
+    const int window = d_link.window();
+    if (!d_queue.reaches(d_link.end_of_training() * d_sps)) {
         return false;
     }
-    const bool broken = std::any_of(d_gaps.begin(), d_gaps.end(), [&](std::int64_t gap) {
-        return gap >= end - 1 && gap < anchor_end;
-    });
-    const agreement match =
-        d_has_taps && !broken
-            ? compare(d_link->model(), d_link->observe(d_queue, d_layout.anchor_offset + window - 1,
-                                                       d_layout.anchor))
-            : agreement{};
-
-    bool follows = false;
-    if (d_found.empty() || d_found.front().position > end + window) {
-        follows = shows_training(match);
-    } else if (d_found.front().position >= end - window) {
-        follows = true;
-        if (!still_fits(match, d_found.front().model)) {
-            adopt(d_found.front());
+    if (!d_outlook) {
+        const bool broken = std::any_of(d_gaps.begin(), d_gaps.end(), [&](std::int64_t gap) {
+            return gap >= end - 1 && gap < end + d_layout.anchor_offset + d_layout.anchor.extent(1);
+        });
+        d_outlook = broken || d_awaits_header ? outlook::absent : d_link.check_next_training(d_queue);
+        if (d_outlook != outlook::same) {
+            // A changed link is sought where it is due, and nowhere before.
+            d_sound_until = d_outlook == outlook::changed && !d_found ? end : d_sound_until;
+            start_search(end + (window - d_finder.window()) / 2 + d_layout.anchor_offset);
         }
-        d_found.pop_front();
     }
-    d_chunk.loses_lock = !follows;
-    d_state = follows ? state::running : state::idle;
-    d_index = 0;
+    if (d_outlook != outlook::same && !searched_past(end + window)) {
+        return false;
+    }
+    const bool found_in_place = d_found && std::abs(d_found->position - end) <= window;
+    const bool keeps_link = d_outlook == outlook::same || (d_outlook == outlook::changed &&
+                                                           !(d_found && d_found->position <= end + window));
+    d_outlook.reset();
+    d_chunk.loses_lock = !keeps_link && !found_in_place;
+    d_state = d_chunk.loses_lock ? state::searching : state::running;
+    if (keeps_link) {
+        d_sound_until = end;
+        open_frame();
+    } else {
+        // The chunk in hand still points into the old link.
+        d_adopts_found = found_in_place;
+    }
+    d_paused_search = std::max(d_paused_search, end - window);
     return true;
-}
-
-//! Whether the tracked channel predicts the new training nearly as well as a fit to it.
-bool frame_receiver::still_fits(const agreement& match, const channel_model& fresh) const
-{
-    double fresh_error = 0;
-    for (int r = 0; r < d_queue.n_rx(); ++r) {
-        const double noise = total_noise(d_link->model(), r);
-        fresh_error +=
-            noise > 0 ? (total_noise(fresh, r) * d_sps + fresh.estimate_error[r]) / noise : 0;
-    }
-    const double error =
-        match.received_energy - 2 * std::abs(match.correlation) + match.predicted_energy;
-    return match.predicted_energy > 0 && error < 2 * anchor_rows() * fresh_error &&
-           std::abs(std::arg(match.correlation)) < 0.3;
-}
-
-//! A known channel can show a training that is too weak for the search.
-bool frame_receiver::shows_training(const agreement& match) const
-{
-    constexpr double unlikely = 30; // unrelated samples get this far with probability exp(-30)
-    const double fitted = std::norm(match.correlation) / match.predicted_energy;
-    return fitted * anchor_rows() > unlikely * match.received_energy &&
-           fitted > 0.5 * match.predicted_energy && fitted < 2 * match.predicted_energy;
 }
 
 //! The first zero comes alone, to carry the loss of lock.
 void frame_receiver::fill_blank()
 {
     const bool first = !std::exchange(d_loss_reported, true);
-    open_chunk(first ? 1
-                     : std::min(chunk_equalizer::longest_chunk, d_layout.frame_length - d_index));
+    if (first) {
+        start_search();
+    }
+    const int count = first ? 1 : std::min(link_learner::longest_chunk, d_frame_length - d_index);
+    for (auto& stream : d_chunk.soft) {
+        stream.assign(count, 0);
+    }
+    d_chunk.index = d_index;
+    d_chunk.course = d_link.course();
     d_chunk.blank = true;
+    d_chunk.gains_lock = std::exchange(d_fresh_lock, false);
     d_chunk.loses_lock = first;
-    d_index += d_chunk.size();
-    if (d_index == d_layout.frame_length) {
-        d_state = state::idle;
+    d_index += count;
+    if (d_index == d_frame_length) {
+        d_paused_search = std::max(d_paused_search, search_start());
+        d_state = state::searching;
     }
 }
 

@@ -1,84 +1,405 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receive/tracked_link.h"
 
-#include "filter/fir_kernels.h"
-#include "support/oscillator.h"
+#include "design/checks.h"
 
 namespace gr::sparse_eq
 {
 namespace
 {
 
-// The carrier loop takes out the rotation common to all taps, so that long memories stay sharp.
-constexpr double phase_gain = 0.25;
-constexpr double frequency_gain = 0.025;
-//! Symbols over which DC is averaged.
-constexpr double dc_span = 4000;
+constexpr int longest_chunk = link_learner::longest_chunk;
+constexpr int shortest_chunk = 16;
+constexpr double first_bandwidth = 0.005;
+//! Shorter runs of known symbols say too little on their own.
+constexpr int shortest_probe = 8;
+//! The link waits for probes no further ahead than this many symbols.
+constexpr int longest_preview = 700;
+constexpr int probe_rows = 64;
+
+//! Room for the pulse's tails at each end of the window, in symbols.
+int pulse_margin(int sps) { return sps > 1 ? 4 : 1; }
+
+int default_span(int window, int sps)
+{
+    return std::min(std::max(64, 3 * window) * sps, limits::num_taps);
+}
+
+int longest_window(int least, const receiver_options& options)
+{
+    const int span = options.num_taps.value_or(limits::num_taps);
+    return std::max(least, std::min(8 * least + 128, std::min((span - 1) / options.sps, 1200)));
+}
+
+int least_window(const frame_layout& layout, const receiver_options& options, int estimated)
+{
+    const int span = options.num_taps.value_or(default_span(estimated, options.sps));
+    design_options settings{span, estimated, {options.max_loss_db}, options.max_taps};
+    settings.sps = options.sps;
+    check_options(settings, layout.n_tx);
+    require(span > estimated * options.sps,
+            "num_taps is {}, but must exceed the estimated channel's {} samples", span,
+            estimated * options.sps);
+    const int wanted = layout.max_delay_spread + 1 + 2 * pulse_margin(options.sps);
+    return std::max(estimated, std::min(wanted, (span - 1) / options.sps));
+}
 
 } // namespace
 
-tracked_link::tracked_link(const channel_estimate& start, int sps, double weight)
-    : d_sps(sps), d_position(start.position), d_frequency(start.frequency), d_dc(start.dc),
-      d_tracker(start.model, sps, weight)
+tracked_link::tracked_link(const frame_layout& layout, const receiver_options& options, int window)
+    : d_layout(layout), d_options(options), d_least_window(least_window(layout, options, window)),
+      d_longest_window(longest_window(d_least_window, options)), d_usual_window(d_least_window),
+      d_learner(options.n_rx, layout.n_tx, options.sps, d_longest_window), d_schedule(options.live),
+      d_synchronizer(options.sps),
+      d_samples(options.n_rx * options.sps, 8,
+                longest_chunk + 16 +
+                    options.num_taps.value_or(default_span(d_longest_window, options.sps)) /
+                        options.sps),
+      d_driver(d_samples, layout.n_tx, layout.constellations), d_probe_fit(options.sps),
+      d_frame_length(layout.frame_length), d_turns(longest_chunk + kernels::loop_block),
+      d_decisions(static_cast<std::size_t>(layout.n_tx) * longest_chunk + 8),
+      d_reports(longest_chunk / kernels::loop_block + 1)
 {
-}
-
-std::vector<sample_t> tracked_link::read(const sample_queue& queue, int ahead, int count) const
-{
-    const std::int64_t start = (d_position + ahead) * d_sps;
-    oscillator carrier;
-    carrier.tune(d_position * d_sps, -d_phase, -d_frequency / d_sps);
-    std::vector<sample_t> samples(static_cast<std::size_t>(count) * d_sps);
-    std::vector<sample_t> lanes(samples.size() * queue.n_rx());
-    for (int r = 0; r < queue.n_rx(); ++r) {
-        queue.read(r, start, count * d_sps, 1, samples.data());
-        carrier.apply(samples.data(), samples.data(), start, count * d_sps, sample_t(d_dc[r]));
-        kernels::split_phases(samples.data(), d_sps, &lanes[r * samples.size()], count, count);
-    }
-    return lanes;
-}
-
-observation tracked_link::observe(const sample_queue& queue, int ahead,
-                                  complex_array<2> symbols) const
-{
-    const int count = symbols.extent(1) - window() + 1;
-    const std::vector<sample_t> lanes = read(queue, ahead, count);
-    return {std::move(symbols), {{queue.n_rx() * d_sps, count}, {lanes.begin(), lanes.end()}}};
-}
-
-int tracked_link::learn(const observation& seen)
-{
-    const int count = seen.samples.extent(1);
-    const double trust = std::min(1.0, static_cast<double>(count) / interval());
-    const int span = std::max(count, interval());
-    const double lead = d_tracker.update(seen, trust * phase_gain);
-    follow_dc(d_tracker.residual());
-    const int shift = d_tracker.recentre();
-    d_position += count + shift;
-    d_phase =
-        std::remainder(d_phase + d_frequency * (count + shift) + trust * phase_gain * lead, two_pi);
-    d_frequency += trust * frequency_gain * lead / span;
-    return shift;
-}
-
-void tracked_link::skip(int count)
-{
-    d_position += count;
-    d_phase += d_frequency * count;
-}
-
-void tracked_link::follow_dc(const complex_array<2>& residual)
-{
-    const complex_t step = std::polar(1.0, d_frequency);
-    for (int lane = 0; lane < residual.extent(0); ++lane) {
-        complex_t turn = std::polar(1.0, d_phase + d_frequency * (lane % d_sps) / d_sps);
-        complex_t sum = 0;
-        for (int k = 0; k < residual.extent(1); ++k) {
-            sum += residual(lane, k) * turn;
-            turn *= step;
+    d_schedule.set_limits(options.max_loss_db, options.max_taps);
+    d_driver.decisions()->carrier().set_bandwidth(first_bandwidth);
+    d_verdicts.reserve(d_reports.size());
+    for (const auto& [first, length] : stretches_of(*layout.known)) {
+        if (length >= shortest_probe) {
+            d_runs.push_back({layout.known->positions[first], length});
         }
-        d_dc[lane / d_sps] += sum / (dc_span * d_sps);
     }
+}
+
+void tracked_link::set_limits(double max_loss_db, std::optional<int> max_taps)
+{
+    d_schedule.set_limits(max_loss_db, max_taps);
+}
+
+void tracked_link::start(const channel_estimate& estimate, int symbols, int index)
+{
+    const int estimated = estimate.model.channel.extent(2) / d_options.sps;
+    const int window = std::max(d_usual_window, estimated);
+    const int front =
+        std::clamp((d_least_window - estimated) / 2 + d_usual_front, 0, window - estimated);
+    d_course = estimate;
+    d_course.move_origin(-front, d_options.sps);
+    // The tracker will go through the same symbols again, so the estimate counts for half.
+    d_learner.start(d_course, estimate.model, front, window, symbols / 2.0);
+    d_learner.publish();
+    d_meter.restart();
+    d_training_length = symbols;
+    d_needs_design = d_is_new = true;
+    d_last_count = 0;
+    begin_frame(d_layout.frame_length);
+    d_index = index;
+    d_driver.decisions()->enter_frame(d_layout.known, index, &d_layout.segments);
+    d_driver.decisions()->forget_past();
+}
+
+void tracked_link::begin_frame(int length)
+{
+    d_index = 0;
+    d_driver.decisions()->enter_frame(d_layout.known, 0, &d_layout.segments);
+    set_extent(length, 0);
+}
+
+void tracked_link::set_extent(int length, int constellation)
+{
+    d_frame_length = length;
+    d_driver.decisions()->set_payload(constellation);
+}
+
+channel_estimate tracked_link::estimate()
+{
+    d_learner.tracker().forecast(0);
+    return {d_course, d_learner.publish()};
+}
+
+bool tracked_link::is_fading() const { return d_learner.tracker().memory() < longest_preview; }
+
+std::optional<int> tracked_link::outgrown_spread() const
+{
+    const int margins = 1 + 2 * pulse_margin(d_options.sps);
+    return window() > d_layout.max_delay_spread + margins + 4 ? std::optional(window() - margins)
+                                                              : std::nullopt;
+}
+
+int tracked_link::next_count() const
+{
+    // The carrier loop hands its frequency over between chunks, and the filter should not lag it.
+    const int most = d_driver.decisions()->carrier().is_restless() ? 256 : longest_chunk;
+    const int wanted = std::clamp(d_learner.horizon(), shortest_chunk, most);
+    const int step = wanted < 64 ? shortest_chunk : kernels::loop_block;
+    int count = std::min(wanted / step * step, d_frame_length - d_index);
+    if (count < longest_chunk / 2) {
+        const auto next = std::upper_bound(d_runs.begin(), d_runs.end(), d_index,
+                                           [](int index, known_run run) { return index < run.first; });
+        count = next == d_runs.end() ? count : std::min(count, next->first - d_index);
+    }
+    return count;
+}
+
+tracked_link::probe tracked_link::probe_of(known_run run, int frame_start) const
+{
+    const link_learner::echo_lags& echoes = d_learner.echoes();
+    const int skipped = std::max(std::min(run.length - probe_rows, window() - 1), echoes.first);
+    const int rows = std::clamp(run.length + echoes.last - skipped, 1, probe_rows);
+    return {run.first + skipped, rows, frame_start + run.first + skipped, frame_start > 0};
+}
+
+//! The next two that lie past the middle of a chunk, and near enough to tell of it.
+int tracked_link::probes_ahead(int count, std::array<probe, 2>& found) const
+{
+    if (!is_fading() || d_runs.empty() || d_learner.tracker().paths().rank() == 0) {
+        return 0;
+    }
+    const double reach = std::min<double>(longest_preview, 8 * d_learner.tracker().memory());
+    auto run = std::lower_bound(d_runs.begin(), d_runs.end(), d_index - probe_rows,
+                                [](known_run each, int index) { return each.first < index; });
+    int frame_start = -d_index;
+    int total = 0;
+    for (; total < 2; ++run) {
+        if (run == d_runs.end() || run->first + run->length > d_frame_length) {
+            if (frame_start > 0 || d_frame_length < d_layout.frame_length) {
+                break;
+            }
+            frame_start += d_frame_length;
+            run = d_runs.begin();
+        }
+        const probe next = probe_of(*run, frame_start);
+        if (next.ahead > (total == 0 ? reach : std::min<double>(2 * reach, longest_preview))) {
+            break;
+        }
+        if (next.ahead + next.rows / 2 > count / 2 + strongest_lag() && next.ahead >= 0) {
+            found[total++] = next;
+        }
+    }
+    return total;
+}
+
+std::int64_t tracked_link::end_of_input(int count) const
+{
+    const int span = d_options.num_taps.value_or(default_span(window(), d_options.sps));
+    int reach = std::max(count + span / d_options.sps + 1, window() + probe_rows);
+    std::array<probe, 2> probes{};
+    if (const int found = probes_ahead(count, probes); found > 0) {
+        reach = std::max(reach, probes[found - 1].ahead + probes[found - 1].rows);
+    }
+    return d_course.end_after(reach);
+}
+
+int tracked_link::longest_wait() const { return longest_preview + probe_rows + 3 * d_longest_window; }
+
+agreement tracked_link::observe(const sample_queue& queue, const probe& place)
+{
+    return d_probe_fit.observe(queue, d_course, d_learner.tracker(), *d_layout.known, place.first,
+                               place.rows, place.ahead);
+}
+
+//! The samples have been found to be this factor times their prediction.
+void tracked_link::correct(complex_t factor, bool past_too)
+{
+    d_course.phase += std::arg(factor);
+    d_course.gain *= std::abs(factor);
+    if (past_too) {
+        // The decisions had slipped by just what the samples had.
+        d_driver.decisions()->turn_past(sample_t(1.0 / factor));
+        d_learner.pass(0, {std::arg(factor), 0, 1});
+    }
+}
+
+//! Decisions cannot tell the turns that map the constellation onto itself. A probe can.
+void tracked_link::undo_slip(const sample_queue& queue)
+{
+    constexpr double sure = 4; // log-likelihood ratio
+    const auto run = std::lower_bound(d_runs.begin(), d_runs.end(), d_index,
+                                      [](known_run each, int index) { return each.first < index; });
+    if (d_is_new || d_index == 0 || run == d_runs.end() || run->first != d_index) {
+        return;
+    }
+    const agreement match = observe(queue, probe_of(*run, -d_index));
+    const decision_stage& stage = *d_driver.decisions();
+    const double step = two_pi / stage.quality(stage.payload()).symmetry();
+    const double slip = step * std::round(std::arg(match.correlation) / step);
+    const double noise = std::max(1.0, match.least_error() / (match.symbols + 1e-9));
+    if (2 * (match.correlation * (std::polar(1.0, -slip) - 1.0)).real() > sure * noise) {
+        correct(std::polar(1.0, slip), true);
+    }
+}
+
+bool tracked_link::prepare_taps(const sample_queue& queue, int count)
+{
+    channel_tracker& tracker = d_learner.tracker();
+    std::array<probe, 2> probes{};
+    const int found = probes_ahead(count, probes);
+    undo_slip(queue);
+    int previews = 0;
+    for (int i = 0; i < found; ++i) {
+        const agreement match = observe(queue, probes[i]);
+        const double misfit = d_probe_fit.fit_paths(tracker, d_previews[previews]);
+        // The next frame may never come.
+        const bool is_there = !probes[i].in_next_frame ||
+                              (misfit < 4 && match.received_energy > 4 * misfit * match.symbols);
+        previews += is_there && std::isfinite(misfit) ? 1 : 0;
+    }
+    tracker.forecast(count / 2.0 + strongest_lag(), d_previews.data(), previews);
+
+    const channel_model& model = d_learner.publish();
+    if (d_needs_design) {
+        d_schedule.set_spans(d_options.num_taps.value_or(default_span(window(), d_options.sps)),
+                             window(), d_options.sps);
+    }
+    if (!(d_needs_design ? d_schedule.restart(model) : d_schedule.follow(model, d_last_count))) {
+        return false;
+    }
+    d_needs_design = false;
+    if (d_revision != d_schedule.revision()) {
+        d_revision = d_schedule.revision();
+        d_driver.set_taps(d_schedule.taps(), true);
+        d_driver.filter().restart(0, true);
+    }
+    if (std::exchange(d_is_new, false)) {
+        d_driver.decisions()->carrier().forget();
+        d_driver.decisions()->carrier().restart(d_training_length);
+    }
+    return true;
+}
+
+bool tracked_link::advance(const sample_queue& queue, int count, received_chunk& chunk)
+{
+    if (!prepare_taps(queue, count)) {
+        return false;
+    }
+    const int n_tx = d_layout.n_tx;
+    chunk.soft.resize(n_tx);
+    kernels::stream_pointers soft{};
+    kernels::stream_pointers decided{};
+    for (int t = 0; t < n_tx; ++t) {
+        chunk.soft[t].reserve(longest_chunk);
+        chunk.soft[t].resize(count);
+        soft[t] = chunk.soft[t].data();
+        decided[t] = &d_decisions[std::size_t{longest_chunk} * t];
+    }
+    d_synchronizer.read(queue, d_course, -8, 8 + count + std::max(d_driver.filter().ahead(), 0),
+                        d_samples.at(-8), d_samples.stride());
+    d_driver.run(d_samples, 0, count, soft, d_turns.data(), d_reports.data());
+    for (int t = 0; t < n_tx; ++t) {
+        d_driver.decisions()->read_decisions(t, count, decided[t]);
+    }
+    d_meter.judge(*d_driver.decisions(), d_schedule.taps(), d_reports.data(), count, soft, decided,
+                  d_verdicts);
+
+    chunk.index = d_index;
+    chunk.blank = false;
+    chunk.course = d_course;
+    chunk.model = &d_learner.model();
+    chunk.taps = &d_schedule.taps();
+    chunk.revision = d_revision;
+    chunk.variances.reserve(d_reports.size());
+    chunk.variances.clear();
+    int first = 0;
+    for (const block_verdict& block : d_verdicts) {
+        if (first == 0 || block.variance != chunk.variances.back().variance) {
+            chunk.variances.push_back({first, block.variance});
+        }
+        first += block.count;
+    }
+
+    d_learner.learn(d_course, {d_index,
+                               count,
+                               {d_samples.at(0), d_samples.stride()},
+                               {d_decisions.data(), longest_chunk},
+                               d_turns.data(),
+                               d_verdicts,
+                               *d_layout.known});
+    move_on(count);
+    return true;
+}
+
+//! Carrier and clock take over what the loop and the tracker have found of them.
+void tracked_link::move_on(int count)
+{
+    const int sps = d_options.sps;
+    d_course.move_origin(count, sps);
+    d_index += count;
+    d_last_count = count;
+
+    // The loop's turn for a symbol belongs to the sample of its strongest echo.
+    const carrier_loop::correction taken =
+        d_driver.decisions()->carrier().hand_over(std::min(1.0, count / 128.0));
+    d_learner.pass(count, taken);
+    const common_motion motion = d_learner.tracker().shed_common_motion(count);
+    d_course.phase += taken.phase - taken.frequency * strongest_lag();
+    d_course.frequency += taken.frequency + motion.frequency;
+    d_course.gain = std::clamp(d_course.gain * taken.gain, 1e-12, 1e12);
+    d_course.clock.drift =
+        std::clamp(d_course.clock.drift + motion.drift, -largest_drift, largest_drift);
+
+    if (const auto front = d_learner.adjust_window(d_least_window, d_longest_window)) {
+        d_course.move_origin(-*front, sps);
+        d_needs_design = true;
+        d_usual_front = std::max(0, d_usual_front + std::min(*front, window() - d_usual_window));
+        d_usual_window = window();
+    }
+}
+
+std::int64_t tracked_link::end_of_training() const
+{
+    return d_course.end_after(d_layout.anchor_offset + d_layout.anchor.extent(1) + window());
+}
+
+/*!
+ * Against a signal that has nothing to do with the prediction, n symbols of which it leaves the
+ * share r give the log-likelihood ratio -n ln r. Pieces of the training add to that until it
+ * suffices, so even a deep fade seldom ends a lock.
+ */
+tracked_link::outlook tracked_link::check_next_training(const sample_queue& queue)
+{
+    constexpr double sure_if_as_foreseen = 9;
+    constexpr double sure = 18;
+    constexpr double tolerated_misfit = 2.5;
+    channel_tracker& tracker = d_learner.tracker();
+    const known_run anchor{d_layout.anchor_offset, d_layout.anchor.extent(1)};
+    probe piece = probe_of(anchor, 0);
+    agreement all;
+    double misfit = 0;
+    for (bool first = true; piece.rows > 0; first = false) {
+        tracker.forecast(piece.ahead + piece.rows / 2.0);
+        const agreement match = observe(queue, piece);
+        if (first) {
+            misfit = match.least_error() / (match.symbols + 1e-9);
+            misfit = is_fading() ? std::min(misfit, d_probe_fit.fit_paths(tracker, d_previews[0]))
+                                 : misfit;
+        }
+        all.correlation += match.correlation;
+        all.predicted_energy += match.predicted_energy;
+        all.received_energy += match.received_energy;
+        all.symbols += match.symbols;
+        const double evidence = all.symbols * std::log(all.received_energy / all.least_error());
+        const double surprise = std::norm(all.factor() - 1.0);
+        if (evidence > (surprise < 0.25 ? sure_if_as_foreseen : sure)) {
+            if (!(misfit < tolerated_misfit + 4 / std::sqrt(all.symbols))) {
+                return outlook::changed;
+            }
+            if (surprise > 0.1 && surprise * all.predicted_energy > sure) {
+                // Before a midamble there is no telling when the change came.
+                if (anchor.first > 0 || is_fading()) {
+                    return anchor.first > 0 ? outlook::changed : outlook::same;
+                }
+                const decision_stage& stage = *d_driver.decisions();
+                const double step = two_pi / stage.quality(stage.payload()).symmetry();
+                const complex_t slip = std::polar(1.0, step * std::round(std::arg(all.factor()) / step));
+                if (std::norm(all.factor() - slip) > 0.05) {
+                    return outlook::changed;
+                }
+                correct(slip, true);
+            }
+            return outlook::same;
+        }
+        piece.first = piece.ahead += piece.rows;
+        piece.rows = std::min(probe_rows, anchor.first + anchor.length - piece.first);
+    }
+    return outlook::absent;
 }
 
 } // namespace gr::sparse_eq

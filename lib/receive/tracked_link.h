@@ -1,56 +1,122 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "acquire/channel_estimate.h"
-#include "support/sample_queue.h"
-#include "track/channel_tracker.h"
+#include "design/tap_schedule.h"
+#include "filter/filter_driver.h"
+#include "receive/link_learner.h"
+#include "receive/received_chunk.h"
+#include "track/probe_fit.h"
+
+#include <gnuradio/sparse_eq/receiver_options.h>
 
 namespace gr::sparse_eq
 {
 
-//! All that is known of a link in lock: where its next symbol lies, its carrier, DC and channel.
+/*!
+ * A link in lock. Each advance() takes one chunk of symbols this way, so no soft value has seen its
+ * own decision:
+ *
+ *     probes ahead --> forecast --> taps --> synchronize, filter, decide --> judge --> output
+ *                         ^                       ^                |          |
+ *                         |                       +-- carrier -----+          |
+ *                         +--------------- learn the channel <----------------+
+ *
+ * Chunks are short while the channel moves or is little known, and grow to 2048 symbols.
+ */
 class tracked_link
 {
 public:
-    tracked_link(const channel_estimate& start, int sps, double weight);
+    //! What the next frame's training says of the link.
+    enum class outlook { absent, changed, same };
 
-    //! Where the channel window of the next symbol opens, in symbols of the input.
-    std::int64_t position() const { return d_position; }
-    int sps() const { return d_sps; }
-    int window() const { return model().channel.extent(2) / d_sps; }
-    const channel_model& model() const { return d_tracker.model(); }
-    double frequency() const { return d_frequency; }
-    int interval() const { return d_tracker.interval(); }
+    //! The layout may have no known symbols. Estimates will have a window of so many symbols.
+    tracked_link(const frame_layout& layout, const receiver_options& options, int window);
 
-    const std::shared_ptr<const update_record>& last_record() const
-    {
-        return d_tracker.last_record();
-    }
+    void set_limits(double max_loss_db, std::optional<int> max_taps);
+    std::exception_ptr take_failure() { return d_schedule.take_failure(); }
 
-    //! [lane, count] from so many symbols ahead, with carrier and DC taken out.
-    std::vector<sample_t> read(const sample_queue& queue, int ahead, int count) const;
+    //! The estimate was made from so many symbols. Its origin is symbol `index` of a frame.
+    void start(const channel_estimate& estimate, int symbols, int index = 0);
+    //! The next symbol opens a frame, of which so many symbols are sure to come.
+    void begin_frame(int length);
+    void set_extent(int length, int constellation);
 
-    //! Samples from so many symbols ahead, beside their symbols: [stream, window - 1 + count].
-    observation observe(const sample_queue& queue, int ahead, complex_array<2> symbols) const;
+    //! Its origin is where the next symbol's channel window opens.
+    const link_course& course() const { return d_course; }
+    //! The channel as it is now.
+    channel_estimate estimate();
+    int index() const { return d_index; }
+    int window() const { return d_learner.tracker().shape().window; }
+    int widest_window() const { return d_longest_window; }
+    //! Of the strongest echo, in the window.
+    int strongest_lag() const { return d_learner.echoes().strongest; }
+    bool is_fading() const;
+    //! Symbols between the first echo and the last, if they have outgrown max_delay_spread.
+    std::optional<int> outgrown_spread() const;
 
-    //! Learns from an observation that begins at position(), and moves past it.
-    //! Returns by how many symbols the channel window has moved as well.
-    int learn(const observation& seen);
+    //! How many symbols advance() would like to take, at most to the frame's end.
+    int next_count() const;
+    //! It reads no symbol period of the input from this one on.
+    std::int64_t end_of_input(int count) const;
+    //! The most by which that can grow, as the window widens or probes come into view.
+    int longest_wait() const;
+    //! Fills in all but the lock flags. Returns false if there can be no taps.
+    bool advance(const sample_queue& queue, int count, received_chunk& chunk);
+    //! On the blocks of that chunk.
+    const std::vector<block_verdict>& verdicts() const { return d_verdicts; }
 
-    //! Moves past so many symbols, and learns nothing.
-    void skip(int count);
-
-    void turn(double radians) { d_phase += radians; }
+    //! At a frame's end, and once the input has reached end_of_training().
+    outlook check_next_training(const sample_queue& queue);
+    std::int64_t end_of_training() const;
 
 private:
-    void follow_dc(const complex_array<2>& residual);
+    struct known_run {
+        int first, length;
+    };
+    //! Samples that show a run of known symbols.
+    struct probe {
+        int first, rows;
+        int ahead; //!< of the course's origin
+        bool in_next_frame;
+    };
 
-    int d_sps;
-    std::int64_t d_position;
-    double d_phase = 0; //!< of the carrier at position()
-    double d_frequency;
-    std::vector<complex_t> d_dc;
-    channel_tracker d_tracker;
+    probe probe_of(known_run run, int frame_start) const;
+    int probes_ahead(int count, std::array<probe, 2>& found) const;
+    agreement observe(const sample_queue& queue, const probe& place);
+    void undo_slip(const sample_queue& queue);
+    void correct(complex_t factor, bool past_too);
+    bool prepare_taps(const sample_queue& queue, int count);
+    void move_on(int count);
+
+    const frame_layout& d_layout;
+    receiver_options d_options;
+    int d_least_window;
+    int d_longest_window;
+    int d_usual_window; //!< that the last link needed
+    int d_usual_front = 0;
+    std::vector<known_run> d_runs; //!< that are long enough to serve as probes
+
+    link_course d_course;
+    link_learner d_learner;
+    tap_schedule d_schedule;
+    synchronizer d_synchronizer;
+    lane_store d_samples;
+    filter_driver d_driver;
+    error_meter d_meter;
+    probe_fit d_probe_fit;
+    std::array<channel_preview, 2> d_previews;
+
+    int d_index = 0;
+    int d_frame_length;
+    int d_training_length = 0;
+    int d_last_count = 0;
+    bool d_needs_design = true;
+    bool d_is_new = true;
+    std::int64_t d_revision = -1; //!< of the taps in the filter
+    std::vector<sample_t> d_turns;
+    std::vector<sample_t> d_decisions;
+    std::vector<block_report> d_reports;
+    std::vector<block_verdict> d_verdicts;
 };
 
 } // namespace gr::sparse_eq

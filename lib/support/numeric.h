@@ -40,6 +40,15 @@ constexpr int next_power_of_two(int value)
     return power;
 }
 
+//! Makes a scratch vector at least this long. It never shrinks, and so soon stops allocating.
+template <typename Vector>
+void grow_to(Vector& values, int size)
+{
+    if (static_cast<int>(values.size()) < size) {
+        values.resize(size);
+    }
+}
+
 inline double to_db(double ratio) { return 10 * std::log10(ratio); }
 inline double from_db(double decibels) { return std::pow(10.0, decibels / 10); }
 

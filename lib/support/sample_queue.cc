@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "support/sample_queue.h"
 
+#include "filter/fir_kernels.h"
+
 #include <algorithm>
 
 namespace gr::sparse_eq
@@ -19,8 +21,7 @@ void sample_queue::push(const sample_t* const* inputs, int count)
         if (full && samples.size() < static_cast<std::size_t>(2 * (held + count))) {
             samples.resize(4 * (held + count));
         }
-        std::transform(inputs[r], inputs[r] + count, samples.begin() + held,
-                       [](sample_t sample) { return sanitized(sample); });
+        kernels::split_phases(inputs[r], 1, samples.data() + held, 0, count); // which sanitizes
     }
     d_first += dropped;
     d_end += count;
@@ -36,7 +37,10 @@ void sample_queue::read(int antenna, std::int64_t first, int count, int stride,
     const int begin = position(d_first);
     const int end = position(d_end);
     std::fill(output, output + begin, 0.0F);
-    for (int i = begin; i < end; ++i) {
+    if (stride == 1 && begin < end) {
+        std::copy_n(at(antenna, first + begin), end - begin, output + begin);
+    }
+    for (int i = begin; stride > 1 && i < end; ++i) {
         output[i] = *at(antenna, first + std::int64_t{i} * stride);
     }
     std::fill(output + end, output + count, 0.0F);

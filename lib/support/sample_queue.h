@@ -24,6 +24,8 @@ public:
     void push(const sample_t* const* inputs, int count);
     //! From here on the stream reads as zeros.
     void finish() { d_finished = true; }
+    //! Undoes that, for a stream that only paused.
+    void reopen() { d_finished = false; }
     void discard_before(std::int64_t index) { d_keep_from = std::min(index, d_end); }
 
     //! Copies every stride-th sample from `first` on. Before and after the stream, those are zero.

@@ -1,208 +1,378 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "track/channel_tracker.h"
 
-#include "track/fading_memory.h"
+#include "filter/vector_kernels.h"
+#include "track/noise_colour.h"
 
 namespace gr::sparse_eq
 {
 namespace
 {
 
-constexpr int memory_count = 6;
-constexpr double memory_ratio = 2.5;
-constexpr int longest_interval = 512;
-//! Symbols over which prediction errors are averaged.
-constexpr double judging_span = 300;
-constexpr double near_tie = 1.005;
-
-using column = Eigen::Map<const Eigen::VectorXcd>;
-
-//! The symbols that one row of the taps multiplies.
-column regressor(const observation& seen, int row)
-{
-    const int count = seen.samples.extent(1);
-    const int n_tx = seen.symbols.extent(0);
-    return {&seen.symbols(row % n_tx, seen.symbols.extent(1) - count - row / n_tx), count};
-}
-
-Eigen::Map<const matrix> samples_of(const observation& seen)
-{
-    return {seen.samples.values().data(), seen.samples.extent(1), seen.samples.extent(0)};
-}
-
-matrix predict(const matrix& taps, const observation& seen)
-{
-    matrix predicted = matrix::Zero(seen.samples.extent(1), taps.cols());
-    for (int lane = 0; lane < taps.cols(); ++lane) {
-        for (int row = 0; row < taps.rows(); ++row) {
-            if (taps(row, lane) != 0.0) {
-                rows::add_scaled(&predicted(0, lane), taps(row, lane), regressor(seen, row).data(),
-                                 seen.samples.extent(1));
-            }
-        }
-    }
-    return predicted;
-}
-
-//! X^H X. One lag further down a diagonal, a sum gains an older term and loses its newest.
-matrix gram_of(const observation& seen, int unknowns)
-{
-    const int n_tx = seen.symbols.extent(0);
-    const int last = seen.samples.extent(1) - 1;
-    matrix gram(unknowns, unknowns);
-    for (int j = 0; j < unknowns; ++j) {
-        for (int i = j; i < unknowns; ++i) {
-            gram(i, j) =
-                j < n_tx ? rows::dot(regressor(seen, i).data(), regressor(seen, j).data(), last + 1)
-                         : gram(i - n_tx, j - n_tx) +
-                               std::conj(regressor(seen, i)[0]) * regressor(seen, j)[0] -
-                               std::conj(regressor(seen, i - n_tx)[last]) *
-                                   regressor(seen, j - n_tx)[last];
-            gram(j, i) = std::conj(gram(i, j));
-        }
-    }
-    return gram;
-}
-
-update_record record_of(const observation& seen, int unknowns, double start)
-{
-    const auto samples = samples_of(seen);
-    matrix cross(unknowns, samples.cols());
-    for (int lane = 0; lane < samples.cols(); ++lane) {
-        for (int row = 0; row < unknowns; ++row) {
-            cross(row, lane) = rows::dot(regressor(seen, row).data(), samples.col(lane).data(),
-                                         seen.samples.extent(1));
-        }
-    }
-    return {start, seen.samples.extent(1), gram_of(seen, unknowns), cross,
-            samples.colwise().squaredNorm().transpose()};
-}
-
-//! One over each lane's noise, and 0 for a dead antenna.
-Eigen::VectorXd lane_weights(const channel_model& model, int sps)
-{
-    Eigen::VectorXd weights(model.channel.extent(0) * sps);
-    for (int lane = 0; lane < weights.size(); ++lane) {
-        const double noise = total_noise(model, lane / sps);
-        weights[lane] = noise > 1e-200 ? 1 / noise : 0;
-    }
-    return weights;
-}
+//! The last filter has no slope, and forgets over that many symbols.
+constexpr std::array memories = {12.0, 22.0, 40.0, 75.0, 150.0, 330.0, 800.0, 2500.0, 30000.0};
+//! Symbols over which prediction errors are summed.
+constexpr double judging_span = 1500;
+//! A longer memory is cheaper to run, so it wins if it errs by no more than this share of the noise.
+constexpr double near_tie = 0.004;
+constexpr double noise_span = 600;
+constexpr double subspace_span = 10000;
 
 } // namespace
 
-agreement compare(const channel_model& model, const observation& seen)
+double channel_tracker::filter::process_noise() const
 {
-    const int sps = seen.samples.extent(0) / model.channel.extent(0);
-    const matrix predicted = predict(taps_of(model.channel, sps), seen);
-    const Eigen::VectorXd weights = lane_weights(model, sps);
-    agreement result;
-    for (int lane = 0; lane < predicted.cols(); ++lane) {
-        const double weight = weights[lane];
-        result.correlation += weight * predicted.col(lane).dot(samples_of(seen).col(lane));
-        result.predicted_energy += weight * predicted.col(lane).squaredNorm();
-        result.received_energy += weight * samples_of(seen).col(lane).squaredNorm();
-    }
-    return result;
+    return memory < memories.back() ? 1 / (memory * memory * memory * memory) : 0;
 }
 
-channel_tracker::channel_tracker(const channel_model& start, int sps, double weight)
-    : d_sps(sps), d_model(start), d_colour(start, sps, weight)
+void channel_tracker::filter::write(double time, std::vector<sample_t>& taps) const
 {
-    const matrix taps = taps_of(start.channel, sps);
-    Eigen::VectorXd error(taps.cols());
-    for (int lane = 0; lane < taps.cols(); ++lane) {
-        error[lane] = total_noise(start, lane / sps) + start.estimate_error[lane / sps] / sps;
-    }
-    double length = std::max(32.0, 1.5 * static_cast<double>(taps.rows()));
-    for (int i = 0; i < memory_count; ++i, length *= memory_ratio) {
-        d_memories.emplace_back(length, taps, weight, error);
-    }
-    d_best_memory = &d_memories.back();
-    d_best = d_best_memory->forecasts().data();
-    d_model.estimate_error.clear();
-    publish();
+    taps = value;
+    kernels::add_scaled(taps.data(), static_cast<float>(time), slope.data(),
+                        static_cast<int>(taps.size()));
 }
 
-channel_tracker::~channel_tracker() = default;
-
-int channel_tracker::interval() const
+void channel_tracker::start(const channel_model& model, const link_shape& shape, int front,
+                            double weight)
 {
-    const double span = std::min(d_best_memory->length() / 3.5, d_seen / 6);
-    return std::clamp(static_cast<int>(span) / 16 * 16, 16, longest_interval);
-}
-
-double channel_tracker::update(const observation& seen, double phase_gain)
-{
-    const auto record = std::make_shared<update_record>(
-        record_of(seen, static_cast<int>(d_best->taps.rows()), d_seen));
-    const Eigen::VectorXd weights = lane_weights(d_model, d_sps);
-    const double lead =
-        std::arg(column_products(d_best->taps, record->cross).cwiseProduct(weights).sum());
-    record->turn = phase_gain * lead;
-    record->cross *= std::polar(1.0, -record->turn);
-
-    const matrix rest = samples_of(seen) - std::polar(1.0, lead) * predict(d_best->taps, seen);
-    d_residual = {seen.samples.shape(), {rest.data(), rest.data() + rest.size()}};
-    d_colour.add(d_residual);
-
-    choose_best(*record);
-    d_seen += record->count;
-    for (fading_memory& memory : d_memories) {
-        memory.learn(*record, d_best->error, interval() / 2.0);
+    d_shape = shape;
+    d_taps.assign(shape.size(), 0);
+    for (int r = 0; r < shape.n_rx; ++r) {
+        d_noise[r] = total_noise(model, r) +
+                     (model.estimate_error.empty() ? 0 : model.estimate_error[r] / shape.sps);
+        for (int t = 0; t < shape.n_tx; ++t) {
+            std::copy_n(&model.channel(r, t, 0), model.channel.extent(2),
+                        &d_taps[shape.tap(r * shape.sps, t, front)]);
+        }
     }
-    const bool follows_trend = d_best != d_best_memory->forecasts().data();
-    record->reach = std::max(d_best_memory->length() * (follows_trend ? 1.5 : 2.5),
-                             3 * d_memories.front().length());
-    record->usual_error = d_best->error;
-    d_record = record;
-    publish();
-    return lead;
+    d_filters.resize(memories.size());
+    for (std::size_t i = 0; i < memories.size(); ++i) {
+        filter& each = d_filters[i];
+        each.memory = memories[i];
+        each.covariance = {std::max(1 / weight, M_SQRT2 / each.memory), 0,
+                           M_SQRT2 * each.memory * each.process_noise()};
+        each.value = d_taps;
+        each.slope.assign(shape.size(), 0);
+        each.path_score = each.rest_score = 0;
+    }
+    d_for_paths = d_for_rest = static_cast<int>(memories.size()) - 1;
+    d_state_age = d_scored = d_unsmoothed = d_common_share = 0;
+    d_experience = weight;
+    d_power.resize(shape.size());
+    std::transform(d_taps.begin(), d_taps.end(), d_power.begin(),
+                   [](sample_t tap) { return std::norm(tap); });
+    restart_paths(d_taps.data(), weight);
+    forecast(0);
 }
 
-void channel_tracker::choose_best(const update_record& record)
+void channel_tracker::restart_paths(const sample_t* taps, double weight)
 {
-    const Eigen::VectorXd weights = lane_weights(d_model, d_sps);
-    const double share =
-        record.count / (record.count + std::min(judging_span, d_seen + judging_span / 4));
-    double least = std::numeric_limits<double>::infinity();
-    for (fading_memory& memory : d_memories) {
-        for (channel_forecast& forecast : memory.forecasts()) {
-            forecast.error += share * (record.error_of(forecast.taps) - forecast.error);
-            // A longer memory is cheaper to run, so it wins a near tie.
-            if (const double score = forecast.error.dot(weights); score <= least * near_tie) {
-                least = std::min(least, score);
-                d_best_memory = &memory;
-                d_best = &forecast;
+    d_paths.start(taps, d_shape.taps(), d_shape.link_size());
+    for (int round = 0; round < 2; ++round) {
+        for (int link = 0; link < d_shape.links(); ++link) {
+            d_paths.add(taps + link * d_shape.link_size(),
+                        weight / 2 * precision(link / d_shape.n_tx));
+        }
+        d_paths.settle(1, d_shape.sps);
+    }
+}
+
+void channel_tracker::resize(int front, int back, const std::vector<sample_t>& outside)
+{
+    const link_shape before = d_shape;
+    d_shape.window += front + back;
+    const auto move = [&](auto& taps, auto fresh) {
+        const int kept = before.window + std::min(front, 0) + std::min(back, 0);
+        for (int link = 0; link < d_shape.links(); ++link) {
+            std::copy_n(&taps[link * before.link_size() + std::max(-front, 0) * before.sps],
+                        kept * before.sps,
+                        &fresh[link * d_shape.link_size() + std::max(front, 0) * before.sps]);
+        }
+        taps = std::move(fresh);
+    };
+    for (filter& each : d_filters) {
+        move(each.value, outside);
+        move(each.slope, std::vector<sample_t>(d_shape.size()));
+    }
+    move(d_power, std::vector<float>(d_shape.size()));
+    move(d_taps, outside);
+    restart_paths(d_taps.data(), std::min(d_experience, memory()));
+    forecast(0);
+}
+
+void channel_tracker::forecast(double time, const channel_preview* previews, int count)
+{
+    d_filters[d_for_rest].write(d_state_age + time, d_taps);
+    if (d_for_paths != d_for_rest || count > 0) {
+        d_filters[d_for_paths].write(d_state_age + time, d_scratch);
+        add_previews(time, previews, count);
+        kernels::add_scaled(d_scratch.data(), -1, d_taps.data(), d_shape.size());
+        const int size = d_shape.link_size();
+        for (int first = 0; first < d_shape.size(); first += size) {
+            for (int path = 0; path < d_paths.rank(); ++path) {
+                kernels::add_scaled(&d_taps[first],
+                                    kernels::dot(d_paths.shape(path), &d_scratch[first], size),
+                                    d_paths.shape(path), size);
+            }
+        }
+    }
+    shrink();
+}
+
+/*!
+ * Conditions the forecast h on up to two later measurements z: h += C_hz C_zz^-1 (z - their own
+ * forecast), with the covariances that the filter's model gives. Between known symbols alone, that
+ * is a cubic smoothing spline.
+ */
+void channel_tracker::add_previews(double time, const channel_preview* previews, int count)
+{
+    if (count == 0) {
+        return;
+    }
+    const filter& source = d_filters[d_for_paths];
+    const double q = source.process_noise();
+    trend_covariance now = source.covariance;
+    now.advance(std::max(d_state_age + time, 0.0), q);
+    const auto covariance = [&](double early, double late) {
+        return now.value + now.cross * (early + late) + now.slope * early * late +
+               q * early * early * (3 * late - early) / 6;
+    };
+    const double near = std::max(previews[0].time - time, 0.0);
+    const double far = std::max(previews[count - 1].time - time, near);
+    const double near_variance = covariance(near, near) + previews[0].variance;
+    std::array<double, 2> gains = {covariance(0, near) / near_variance, 0};
+    if (count > 1) {
+        const double shared = covariance(near, far) / near_variance;
+        gains[1] = (covariance(0, far) - shared * covariance(0, near)) /
+                   (covariance(far, far) + previews[1].variance - shared * covariance(near, far));
+        gains[0] -= shared * gains[1];
+    }
+    for (int i = 0; i < count; ++i) {
+        source.write(d_state_age + previews[i].time, d_measured);
+        kernels::add_scaled(d_measured.data(), -1, previews[i].taps.data(), d_shape.size());
+        kernels::add_scaled(d_scratch.data(), static_cast<float>(-gains[i]), d_measured.data(),
+                            d_shape.size());
+    }
+}
+
+//! A tap of usual power p and error variance v is scaled by Wiener's 1 - v / p. One that noise
+//! alone could well have made is dropped, the sooner the more taps there are to choose from.
+void channel_tracker::shrink()
+{
+    const double error = d_filters[d_for_rest].covariance.value +
+                         (d_for_paths < d_for_rest
+                              ? d_paths.rank() / std::min(d_experience, subspace_span)
+                              : 0);
+    const auto odds = static_cast<float>(std::max(2.0, std::log(d_shape.taps()) - 1.5));
+    const auto share = static_cast<float>(
+        d_unsmoothed / (d_unsmoothed + std::min(d_experience / 4, 1000.0)));
+    d_unsmoothed = 0;
+    d_profile.assign(d_shape.window, 0);
+    for (int link = 0; link < d_shape.links(); ++link) {
+        const auto variance = static_cast<float>(error * d_noise[link / d_shape.n_tx]);
+        const auto weight = static_cast<float>(precision(link / d_shape.n_tx) / d_shape.lanes());
+        for (int lag = 0, i = link * d_shape.link_size(); lag < d_shape.window; ++lag) {
+            for (int phase = 0; phase < d_shape.sps; ++phase, ++i) {
+                const float present = std::norm(d_taps[i]);
+                d_power[i] += share * (present - d_power[i]);
+                const float power = std::max(d_power[i], present / 2);
+                const bool kept = power > odds * variance;
+                d_taps[i] *= kept ? 1 - variance / power : 0;
+                d_profile[lag] += kept ? weight * power : 0;
             }
         }
     }
 }
 
-int channel_tracker::recentre()
+//! Sets d_measured to z.
+void channel_tracker::measure(residual& seen)
 {
-    const Eigen::Index n_tx = d_model.channel.extent(1);
-    if (d_sps == 1 || d_best->taps.rows() < 6 * n_tx) {
-        return 0;
+    constexpr int checked_symbols = 64;
+    d_scratch.assign(d_shape.size(), 0);
+    grow_to(d_sums, std::max(d_shape.window, checked_symbols + 8));
+    int loudest = 0;
+    double most = 0;
+    for (int lane = 0; lane < d_shape.lanes(); ++lane) {
+        double energy = 0;
+        for (int t = 0; t < d_shape.n_tx; ++t) {
+            kernels::correlate(seen.weighted()[lane], seen.symbols()[t], seen.padded_count(),
+                               d_shape.window, d_sums.data());
+            sample_t* const step = &d_scratch[d_shape.tap(lane, t, 0)];
+            for (int lag = 0; lag < d_shape.window; ++lag) {
+                step[lag * d_shape.sps] = d_sums[lag];
+            }
+            energy += kernels::energy(d_sums.data(), d_shape.window);
+        }
+        loudest = energy > most ? lane : loudest;
+        most = std::max(most, energy);
     }
-    const double front = d_best->tap_power.topRows(2 * n_tx).sum();
-    const double back = d_best->tap_power.bottomRows(2 * n_tx).sum();
-    const double noticeable =
-        d_best->error.sum() * (0.02 + 16 * static_cast<double>(n_tx) / d_best_memory->weight());
-    if (std::max(front, back) < 4 * std::min(front, back) + noticeable) {
-        return 0;
-    }
-    for (fading_memory& memory : d_memories) {
-        memory.shift(front > back ? n_tx : -n_tx);
-    }
-    publish();
-    return front > back ? -1 : 1;
+
+    // X^H X is near n I only for symbols that look random. On a payload that repeats, z overshoots
+    // by the curvature |X step|^2 / (n |step|^2).
+    const int rows = std::min(seen.count(), checked_symbols);
+    seen.convolve(d_shape, d_scratch.data(), loudest, seen.symbols().after((seen.count() - rows) / 2),
+                  d_sums.data(), rows);
+    const double curvature = kernels::energy(d_sums.data(), rows) / (rows * most);
+    const double usual = 1 + d_shape.n_tx * d_shape.window / std::max(seen.weight(), 16.0);
+    d_measured = d_taps;
+    kernels::add_scaled(
+        d_measured.data(),
+        static_cast<float>(1 / (seen.weight() * (curvature > 2.5 * usual ? curvature : 1))),
+        d_scratch.data(), d_shape.size());
 }
 
-void channel_tracker::publish()
+void channel_tracker::learn(residual& seen, int start)
 {
-    set_taps(d_model.channel, d_best->taps);
-    d_colour.describe(per_antenna(d_best->error, d_sps), d_model);
+    double surprise = 1;
+    for (int r = 0; r < d_shape.n_rx; ++r) {
+        surprise = std::max(surprise, seen.power(r) * precision(r) / 4);
+    }
+    if (!(seen.weight() > 0.05) || !(surprise < 1e12)) {
+        return;
+    }
+    measure(seen);
+    if (!std::isfinite(kernels::energy(d_measured.data(), d_shape.size()))) {
+        return;
+    }
+    // A residual far above the usual makes z as much noisier.
+    const double weight = seen.weight() / surprise;
+    const double share =
+        seen.weight() / (seen.weight() + std::min(noise_span, d_experience / 2 + 16));
+    for (int r = 0; r < d_shape.n_rx; ++r) {
+        const double power = seen.power(r);
+        d_noise[r] = precision(r) > 0
+                         ? d_noise[r] + share * (std::min(power, 6 * d_noise[r]) - d_noise[r])
+                         : power;
+    }
+
+    const double elapsed = std::max(d_state_age + start + seen.centre(), 0.0);
+    const double keep = judging_span / (judging_span + weight);
+    for (filter& each : d_filters) {
+        each.covariance.advance(elapsed, each.process_noise());
+        each.covariance.value += each.process_noise() > 0 ? 0 : elapsed / (each.memory * each.memory);
+        kernels::add_scaled(each.value.data(), static_cast<float>(elapsed), each.slope.data(),
+                            d_shape.size());
+        d_scratch = d_measured;
+        kernels::add_scaled(d_scratch.data(), -1, each.value.data(), d_shape.size());
+        score(each, weight, keep);
+        const trend_covariance::gains gains = each.covariance.measure(1 / weight);
+        kernels::add_scaled(each.value.data(), static_cast<float>(gains.value), d_scratch.data(),
+                            d_shape.size());
+        kernels::add_scaled(each.slope.data(), static_cast<float>(gains.slope), d_scratch.data(),
+                            d_shape.size());
+    }
+    d_state_age = -(start + seen.centre());
+    d_scored = keep * d_scored + weight;
+    d_experience += weight;
+    d_unsmoothed += weight;
+    choose_filters();
+
+    for (int link = 0; link < d_shape.links(); ++link) {
+        d_paths.add(&d_measured[link * d_shape.link_size()], weight * precision(link / d_shape.n_tx));
+    }
+    d_paths.settle(std::max(1 - weight / subspace_span, 0.9), d_shape.sps);
+}
+
+//! Of the prediction error in d_scratch.
+void channel_tracker::score(filter& each, double weight, double keep)
+{
+    const int size = d_shape.link_size();
+    each.path_score *= keep;
+    each.rest_score *= keep;
+    for (int link = 0; link < d_shape.links(); ++link) {
+        const sample_t* const error = &d_scratch[link * size];
+        double in_paths = 0;
+        for (int path = 0; path < d_paths.rank(); ++path) {
+            in_paths += std::norm(kernels::dot(d_paths.shape(path), error, size));
+        }
+        const double scale = weight * precision(link / d_shape.n_tx) / d_shape.lanes();
+        each.path_score += scale * in_paths;
+        each.rest_score += scale * (kernels::energy(error, size) - in_paths);
+    }
+}
+
+void channel_tracker::choose_filters()
+{
+    const auto choose = [&](double filter::*score) {
+        double least = std::numeric_limits<double>::infinity();
+        int chosen = 0;
+        for (std::size_t i = 0; i < d_filters.size(); ++i) {
+            least = std::min(least, d_filters[i].*score);
+            chosen = d_filters[i].*score <= least + near_tie * d_scored + 2 ? static_cast<int>(i)
+                                                                            : chosen;
+        }
+        return chosen;
+    };
+    d_for_paths = choose(&filter::path_score);
+    d_for_rest = choose(&filter::rest_score);
+}
+
+/*!
+ * A carrier offset f and a clock drift d give the channel the slope s = j f h - d h', so least
+ * squares on s finds both. Fading lends to them by chance, so unless they explain most of s they
+ * are taken only on a long average.
+ */
+common_motion channel_tracker::shed_common_motion(int symbols)
+{
+    const filter& source = d_filters[std::min(d_for_paths, d_for_rest)];
+    if (source.process_noise() == 0) {
+        return {};
+    }
+    const int size = d_shape.link_size();
+    std::vector<sample_t>& derivative = d_scratch;
+    derivative.assign(d_shape.size(), 0);
+    double power = 1e-30;
+    double steepness = 1e-30;
+    double overlap = 0;
+    double turning = 0;
+    double sliding = 0;
+    double motion = 0;
+    for (int link = 0; link < d_shape.links(); ++link) {
+        const sample_t* const taps = &d_taps[link * size];
+        const sample_t* const slope = &source.slope[link * size];
+        sample_t* const own = &derivative[link * size];
+        const auto scale = static_cast<float>(d_shape.sps) / 12;
+        for (int i = 2; d_shape.sps > 1 && i + 2 < d_shape.taps(); ++i) {
+            own[i] = scale * (8.0F * (taps[i + 1] - taps[i - 1]) - (taps[i + 2] - taps[i - 2]));
+        }
+        const double weight = precision(link / d_shape.n_tx);
+        power += weight * kernels::energy(taps, size);
+        steepness += weight * kernels::energy(own, size);
+        overlap += weight * kernels::dot(taps, own, size).imag();
+        turning += weight * kernels::dot(taps, slope, size).imag();
+        sliding += weight * kernels::dot(own, slope, size).real();
+        motion += weight * kernels::energy(slope, size);
+    }
+    const double own_steepness = steepness - overlap * overlap / power + 1e-3 * steepness;
+    const double own_sliding = sliding - overlap * turning / power;
+    const double by_drift = own_sliding * own_sliding / own_steepness;
+    const double by_chance = source.covariance.slope * d_shape.sps;
+    const double drift = d_shape.sps > 1 && by_drift > 6 * by_chance ? -own_sliding / own_steepness : 0;
+    const double frequency = (turning + drift * overlap) / power;
+
+    const double explained = turning * turning / power + by_drift;
+    motion = std::max(motion - source.covariance.slope * d_shape.links() * d_shape.taps(), explained);
+    d_common_share += symbols / (symbols + std::min(8 * source.memory, d_experience / 4)) *
+                      (explained / (motion + 1e-300) - d_common_share);
+    const double rate = d_common_share > 0.7 ? 0.5 : std::min(0.5, symbols / (60 * source.memory));
+    const common_motion shed{rate * frequency, rate * drift};
+    if (!std::isfinite(shed.frequency + shed.drift)) {
+        d_common_share = 0;
+        return {};
+    }
+    // The states lie in the past, and the change takes effect now.
+    for (filter& each : d_filters) {
+        const float age = each.process_noise() > 0 ? static_cast<float>(d_state_age) : 0;
+        for (const auto& [factor, shape] :
+             {std::pair(sample_t(0, static_cast<float>(-shed.frequency)), d_taps.data()),
+              {sample_t(static_cast<float>(shed.drift)), derivative.data()}}) {
+            if (each.process_noise() > 0 && factor != 0.0F) {
+                kernels::add_scaled(each.slope.data(), factor, shape, d_shape.size());
+                kernels::add_scaled(each.value.data(), -age * factor, shape, d_shape.size());
+            }
+        }
+    }
+    return shed;
 }
 
 } // namespace gr::sparse_eq

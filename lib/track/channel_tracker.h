@@ -1,80 +1,108 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "support/numeric.h"
-#include "track/noise_colour.h"
+#include "support/trend_covariance.h"
+#include "track/path_subspace.h"
+#include "track/residual.h"
 
 #include <gnuradio/sparse_eq/design.h>
-
-#include <memory>
 
 namespace gr::sparse_eq
 {
 
-class fading_memory;
-struct channel_forecast;
-struct update_record;
-
-//! A stretch of samples and the symbols that made them.
-struct observation {
-    //! [stream, window - 1 + count]: the stretch's symbols, after those whose echoes reach into it.
-    complex_array<2> symbols;
-    //! [antenna * sps + phase, count]
-    complex_array<2> samples;
+//! The channel as measured on known symbols that are still to come.
+struct channel_preview {
+    std::vector<sample_t> taps;
+    double time = 0;     //!< symbols from now
+    double variance = 0; //!< of a path's gain, over the noise
 };
 
-//! How an observation compares with what a channel predicts for it.
-struct agreement {
-    complex_t correlation = 0; //!< of the samples with the prediction
-    double predicted_energy = 0;
-    double received_energy = 0;
+//! A carrier offset and a clock drift.
+struct common_motion {
+    double frequency = 0; //!< radians a symbol
+    double drift = 0;
 };
-
-//! Each antenna counts in units of its noise.
-agreement compare(const channel_model& model, const observation& seen);
 
 /*!
- * Follows a moving channel by exponentially weighted least squares. It runs several memories side
- * by side and believes the one that has lately predicted the next samples best, so it needs no
- * Doppler setting. Its noise variance is that prediction error, the estimate's own included.
+ * Follows a moving channel, with no Doppler setting. Each stretch of n symbols X and its residual
+ * e = y - X h give a measurement
+ *
+ *     z = h + X^H W e / trace(W)
+ *
+ * whose error has variance noise / trace(W) on each tap, where W holds the decisions' reliability.
+ * Kalman filters for a value and its slope take in z side by side, each with another memory. The
+ * one that has lately predicted z best serves the paths' gains, that is the part of h in their
+ * subspace. Another, found likewise and usually far slower, serves the rest of h.
  */
 class channel_tracker
 {
 public:
-    //! Starts from an estimate that is worth so many symbols.
-    channel_tracker(const channel_model& start, int sps, double weight);
-    channel_tracker(const channel_tracker&) = delete;
-    channel_tracker& operator=(const channel_tracker&) = delete;
-    ~channel_tracker();
+    //! Starts from an estimate that is worth so many symbols, set `front` symbols into the window.
+    void start(const channel_model& model, const link_shape& shape, int front, double weight);
+    //! Takes in `front` and `back` more symbols, or drops them if negative. `outside` gives the
+    //! first values, in the new shape.
+    void resize(int front, int back, const std::vector<sample_t>& outside);
 
-    const channel_model& model() const { return d_model; }
-    //! Symbols to let pass between updates.
-    int interval() const;
+    //! Sets taps() to the channel so many symbols from now.
+    void forecast(double time, const channel_preview* previews = nullptr, int count = 0);
+    //! From a residual of taps() that starts so many symbols from now.
+    void learn(residual& seen, int start);
+    void pass(int symbols) { d_state_age += symbols; }
+    //! Gives up the part of the channel's motion that a new carrier and clock would take out.
+    common_motion shed_common_motion(int symbols);
 
-    //! Returns by how many radians the samples led the prediction. It learns from the samples as
-    //! if `phase_gain` times that had been taken out, which the caller does from then on.
-    double update(const observation& seen, double phase_gain);
-    //! What the last observation held beyond the prediction: [antenna * sps + phase, count].
-    const complex_array<2>& residual() const { return d_residual; }
-
-    const std::shared_ptr<const update_record>& last_record() const { return d_record; }
-
-    //! Moves the window by a symbol if echoes have drifted to its edge. Returns -1, 0 or 1.
-    int recentre();
+    const link_shape& shape() const { return d_shape; }
+    const sample_t* taps() const { return d_taps.data(); }
+    const path_subspace& paths() const { return d_paths; }
+    //! The mean squared residual, which includes the estimate's own error.
+    double noise(int antenna) const { return d_noise[antenna]; }
+    //! One over that, and 0 for a dead antenna.
+    double precision(int antenna) const { return d_noise[antenna] > 1e-34 ? 1 / d_noise[antenna] : 0; }
+    //! Recent power at each lag, over the noise, for an average sample.
+    const std::vector<float>& profile() const { return d_profile; }
+    //! Symbols over which the quickest part of the channel is averaged.
+    double memory() const { return d_filters[std::min(d_for_paths, d_for_rest)].memory; }
+    //! Symbols' worth of measurements so far.
+    double experience() const { return d_experience; }
 
 private:
-    void choose_best(const update_record& record);
-    void publish();
+    struct filter {
+        double memory; //!< symbols; the process noise is memory^-4
+        trend_covariance covariance;
+        std::vector<sample_t> value;
+        std::vector<sample_t> slope;
+        double path_score; //!< fading sums of its prediction errors, over the noise
+        double rest_score;
 
-    int d_sps;
-    channel_model d_model;
-    std::vector<fading_memory> d_memories;
-    noise_colour d_colour;
-    complex_array<2> d_residual;
-    std::shared_ptr<const update_record> d_record;
-    fading_memory* d_best_memory;
-    const channel_forecast* d_best;
-    double d_seen = 0;
+        double process_noise() const;
+        void write(double time, std::vector<sample_t>& taps) const;
+    };
+
+    void measure(residual& seen);
+    void score(filter& each, double weight, double keep);
+    void choose_filters();
+    void add_previews(double time, const channel_preview* previews, int count);
+    void shrink();
+    void restart_paths(const sample_t* taps, double weight);
+
+    link_shape d_shape{};
+    std::vector<filter> d_filters;
+    int d_for_paths = 0;
+    int d_for_rest = 0;
+    double d_state_age = 0; //!< symbols since the time that the filters' states are for
+    double d_experience = 0;
+    double d_scored = 0;
+    double d_unsmoothed = 0; //!< symbols learnt from since the taps' power was last smoothed
+    double d_common_share = 0;
+    path_subspace d_paths;
+    std::array<double, limits::ports> d_noise{};
+
+    std::vector<sample_t> d_taps;
+    std::vector<float> d_power; //!< of each tap, smoothed
+    std::vector<float> d_profile;
+    std::vector<sample_t> d_measured;
+    std::vector<sample_t> d_scratch;
+    std::vector<sample_t> d_sums;
 };
 
 } // namespace gr::sparse_eq

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "track/noise_colour.h"
 
-#include "solve/row_kernels.h"
-#include "support/numeric.h"
+#include "filter/vector_kernels.h"
+#include "support/size_limits.h"
 
 namespace gr::sparse_eq
 {
@@ -30,26 +30,12 @@ double total_noise(const channel_model& model, int antenna)
                                             : model.noise_correlation(antenna, antenna, 0).real());
 }
 
-void set_total_noise(channel_model& model, const std::vector<double>& total)
-{
-    const auto n_rx = static_cast<int>(total.size());
-    std::vector<double> scale(n_rx);
-    for (int r = 0; r < n_rx; ++r) {
-        scale[r] = total_noise(model, r) > 0 ? total[r] / total_noise(model, r) : 0;
-    }
-    for (int r = 0; r < n_rx; ++r) {
-        model.noise_variance[r] *= scale[r];
-        for (int s = 0; s < n_rx; ++s) {
-            for (int lag = 0; lag < model.noise_correlation.extent(2); ++lag) {
-                model.noise_correlation(r, s, lag) *= std::sqrt(scale[r] * scale[s]);
-            }
-        }
-    }
-}
-
 noise_colour::noise_colour(int n_rx, int sps)
     : d_sps(sps), d_sums({n_rx, n_rx, reach_symbols * sps})
 {
+    for (int lag = 0; lag < d_sums.extent(2); ++lag) {
+        d_taper.push_back(taper(lag, d_sums.extent(2)));
+    }
 }
 
 noise_colour::noise_colour(const channel_model& model, int sps, double symbols)
@@ -66,9 +52,8 @@ noise_colour::noise_colour(const channel_model& model, int sps, double symbols)
     }
 }
 
-void noise_colour::add(const complex_array<2>& residual)
+void noise_colour::add(lanes_view residual, int count)
 {
-    const int count = residual.extent(1);
     const double keep = std::exp(-count / memory_symbols);
     d_symbols = keep * d_symbols + count;
     for (int r = 0; r < d_sums.extent(0); ++r) {
@@ -79,7 +64,7 @@ void noise_colour::add(const complex_array<2>& residual)
                     const int ahead = (phase + lag) / d_sps;
                     const int later = r * d_sps + (phase + lag) % d_sps;
                     if (ahead < count) {
-                        sum += rows::dot(&residual(s * d_sps + phase, 0), &residual(later, ahead),
+                        sum += kernels::dot(residual[s * d_sps + phase], residual[later] + ahead,
                                          count - ahead);
                     }
                 }
@@ -89,11 +74,11 @@ void noise_colour::add(const complex_array<2>& residual)
     }
 }
 
-void noise_colour::describe(const std::vector<double>& total, channel_model& model) const
+void noise_colour::describe(const double* total, channel_model& model) const
 {
     const int n_rx = d_sums.extent(0);
     const int lags = d_sums.extent(2);
-    std::vector<double> scale(n_rx);
+    std::array<double, limits::ports> scale{};
     for (int r = 0; r < n_rx; ++r) {
         scale[r] = d_sums(r, r, 0).real() > 0 ? 1 / std::sqrt(d_sums(r, r, 0).real()) : 0;
     }
@@ -101,7 +86,7 @@ void noise_colour::describe(const std::vector<double>& total, channel_model& mod
         for (int r = 0; r < n_rx; ++r) {
             for (int s = 0; s < n_rx; ++s) {
                 for (int lag = 0; lag < lags; ++lag) {
-                    visit(r, s, lag, d_sums(r, s, lag) * scale[r] * scale[s] * taper(lag, lags));
+                    visit(r, s, lag, d_sums(r, s, lag) * scale[r] * scale[s] * d_taper[lag]);
                 }
             }
         }
@@ -112,17 +97,19 @@ void noise_colour::describe(const std::vector<double>& total, channel_model& mod
     each_entry([&](int r, int s, int lag, complex_t coefficient) {
         if (lag > 0 || r > s) {
             colour += std::norm(coefficient);
-            by_chance += std::pow(taper(lag, lags), 2) / (d_symbols * d_sps);
+            by_chance += d_taper[lag] * d_taper[lag] / (d_symbols * d_sps);
         }
     });
     const double chance_spread = 8 / (d_symbols * d_sps);
-    model.noise_variance = total;
-    model.noise_correlation = {};
-    if (colour < 2 * by_chance + chance_spread) {
+    model.noise_variance.assign(total, total + n_rx);
+    if (!(colour >= 2 * by_chance + chance_spread)) {
+        model.noise_correlation = {};
         return;
     }
     const double share = (1 - least_white_share) * (1 - by_chance / colour);
-    model.noise_correlation = complex_array<3>(d_sums.shape());
+    if (model.noise_correlation.shape() != d_sums.shape()) {
+        model.noise_correlation = complex_array<3>(d_sums.shape());
+    }
     each_entry([&](int r, int s, int lag, complex_t coefficient) {
         model.noise_correlation(r, s, lag) = share * std::sqrt(total[r] * total[s]) * coefficient;
     });

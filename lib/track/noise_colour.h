@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "track/lanes.h"
+
 #include <gnuradio/sparse_eq/design.h>
 
 namespace gr::sparse_eq
@@ -8,9 +10,6 @@ namespace gr::sparse_eq
 
 //! Power of an antenna's noise, white and coloured together.
 double total_noise(const channel_model& model, int antenna);
-
-//! Scales each antenna's noise to this power, and keeps its colour.
-void set_total_noise(channel_model& model, const std::vector<double>& total);
 
 /*!
  * How residuals correlate over time and across antennas. Noise behind a matched filter is not
@@ -24,17 +23,17 @@ public:
     //! Starts from the colour of an estimate that is worth so many symbols.
     noise_colour(const channel_model& model, int sps, double symbols);
 
-    //! The residual is [antenna * sps + phase, symbol]. Older ones fade over a few thousand
-    //! symbols.
-    void add(const complex_array<2>& residual);
+    //! Older residuals fade over a few thousand symbols.
+    void add(lanes_view residual, int count);
 
     //! Splits each antenna's total noise into a white and a coloured part, if any colour is
     //! certain.
-    void describe(const std::vector<double>& total, channel_model& model) const;
+    void describe(const double* total, channel_model& model) const;
 
 private:
     int d_sps;
     complex_array<3> d_sums; //!< [antenna, antenna, lag]
+    std::vector<double> d_taper;
     double d_symbols = 0;
 };
 

@@ -1,0 +1,180 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "design/tap_schedule.h"
+
+#include "design/checks.h"
+#include "support/numeric.h"
+#include "track/noise_colour.h"
+
+#include <algorithm>
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+//! Beyond this, new weights cost as much as a design. The taps are then only turned and scaled.
+constexpr int most_reweighed_taps = 512;
+//! No single tap that leaves may use up more than this share of the allowed loss.
+constexpr double price_of_a_tap = 1.0 / 20;
+constexpr int symbols_between_moves = 64;
+
+} // namespace
+
+void tap_schedule::basis::take(const channel_model& model)
+{
+    channel = model.channel.values();
+    noise.resize(model.channel.extent(0));
+    for (std::size_t r = 0; r < noise.size(); ++r) {
+        noise[r] = total_noise(model, static_cast<int>(r));
+    }
+}
+
+double tap_schedule::basis::staleness(const channel_model& model, int sps) const
+{
+    const std::size_t size = channel.size() / noise.size();
+    double worst = 0;
+    for (std::size_t r = 0; r < noise.size(); ++r) {
+        double change = 0;
+        for (std::size_t i = r * size; i < (r + 1) * size; ++i) {
+            change += std::norm(model.channel.values()[i] - channel[i]);
+        }
+        const double now = total_noise(model, static_cast<int>(r)) + 1e-300;
+        // The MSE that the taps state must follow the noise, though their weights hardly do.
+        const double noise_change = (now - noise[r]) / (now + noise[r]);
+        worst = std::max(worst, change / (sps * now) + noise_change * noise_change);
+    }
+    return worst;
+}
+
+tap_schedule::tap_schedule(bool live)
+{
+    if (live) {
+        d_worker.emplace();
+    }
+}
+
+void tap_schedule::set_limits(double max_loss_db, std::optional<int> max_taps)
+{
+    d_options.max_loss_db = {max_loss_db};
+    d_options.max_taps = max_taps;
+    d_outdated = true;
+}
+
+void tap_schedule::set_spans(int num_taps, int feedback_span, int sps)
+{
+    d_options.num_taps = num_taps;
+    d_options.feedback_span = feedback_span;
+    d_options.sps = sps;
+    // With feedback over the whole channel, no delay beats the end of the span.
+    d_options.delay = (num_taps - 1) / sps;
+}
+
+void tap_schedule::adopt(equalizer_design taps)
+{
+    d_taps = std::move(taps);
+    d_refits.resize(d_taps.mse.size());
+    // Under a budget, a tap's worth says nothing of whether there is room for it.
+    const double price =
+        d_options.max_taps ? 0 : price_of_a_tap * (from_db(std::min(d_options.max_loss_db[0], 3.0)) - 1);
+    for (std::size_t t = 0; t < d_refits.size(); ++t) {
+        d_refits[t].adopt(d_taps, static_cast<int>(t), price);
+    }
+    ++d_revision;
+    ++d_designs;
+}
+
+template <typename Step>
+bool tap_schedule::attempt(const channel_model& model, Step step)
+{
+    if (!is_audible(model.channel)) {
+        return false;
+    }
+    try {
+        step();
+        return true;
+    } catch (const std::exception&) {
+        d_failure = std::current_exception();
+        return false;
+    }
+}
+
+bool tap_schedule::restart(const channel_model& model)
+{
+    if (d_worker) {
+        d_worker->cancel();
+    }
+    d_since_restart = d_since_design = 0;
+    d_outdated = false;
+    d_designed_for.take(model);
+    d_weighed_for.take(model);
+    return attempt(model, [&] { adopt(design(model, d_options)); });
+}
+
+bool tap_schedule::follow(const channel_model& model, int symbols)
+{
+    return attempt(model, [&] { update(model, symbols); });
+}
+
+bool tap_schedule::design_is_due(const channel_model& model) const
+{
+    // Symbols that take about as long to filter as one design does.
+    const std::int64_t cost = std::int64_t{d_options.num_taps} * model.channel.extent(0) *
+                              model.channel.extent(1) * (32 + d_options.feedback_span) / 2;
+    const bool taps_are_fixed = d_options.max_taps && d_options.max_loss_db[0] > 0;
+    if (d_outdated || d_since_design < (taps_are_fixed ? cost / 16 : cost)) {
+        return d_outdated;
+    }
+    const double staleness = d_designed_for.staleness(model, d_options.sps);
+    return (staleness > 0.02 && 4 * d_since_design > 3 * d_since_restart) ||
+           (staleness > 0.5 && (taps_are_fixed || d_since_design > 4 * cost));
+}
+
+void tap_schedule::update(const channel_model& model, int symbols)
+{
+    d_since_restart += symbols;
+    d_since_design += symbols;
+    d_since_move += symbols;
+    if (design_is_due(model)) {
+        d_outdated = false;
+        d_since_design = 0;
+        d_designed_for.take(model);
+        if (!d_worker) {
+            adopt(design(model, d_options));
+            d_weighed_for.take(model);
+            return;
+        }
+        d_worker->submit({model, d_options});
+    }
+    if (auto finished = d_worker ? d_worker->take() : std::nullopt) {
+        adopt(*std::move(finished));
+        reweigh(model);
+        return;
+    }
+    // New weights cost about the square of the tap count, so more taps put up with more.
+    const int taps = *std::max_element(d_taps.active_taps.begin(), d_taps.active_taps.end());
+    if (d_weighed_for.staleness(model, d_options.sps) > 0.003 + taps * 5e-5) {
+        reweigh(model);
+    }
+}
+
+void tap_schedule::reweigh(const channel_model& model)
+{
+    d_weighed_for.take(model);
+    ++d_revision;
+    if (std::any_of(d_refits.begin(), d_refits.end(), [](const tap_refit& each) {
+            return each.feedforward_taps() > most_reweighed_taps;
+        })) {
+        d_taps = carry_over(d_taps, model);
+        return;
+    }
+    const bool move_taps = d_since_move >= symbols_between_moves;
+    d_since_move = move_taps ? 0 : d_since_move;
+    for (tap_refit& each : d_refits) {
+        // With no tap left that hears the stream, a step of the pursuit has nowhere to start.
+        if (!each.run(model, d_taps, move_taps) || each.feedforward_taps() == 0) {
+            d_outdated = d_outdated || d_since_design > 1024;
+        }
+    }
+}
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "filter/carrier_loop.h"
+#include "filter/feedback_kernels.h"
+
+namespace gr::sparse_eq
+{
+
+//! How one symbol is decided: it is `known` (one value a stream), or else sliced.
+struct symbol_rule {
+    const sample_t* known;
+    const slicer* constellation;
+};
+
+struct following_job {
+    kernels::decision_job decisions; //!< whose `filtered` is not yet turned
+    const symbol_rule* rules;
+    const float* lead_weights; //!< of each stream's Im(e conj(f)), for a sum in radians
+    kernels::stream_pointers turned;
+    sample_t* turns;
+};
+
+//! The decision loop with the carrier loop inside it, symbol by symbol. With no loop, the turns
+//! are read instead of written.
+void decide_following(const following_job& job, symbol_loop* loop, int count);
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "receive/link_learner.h"
+
+#include "filter/vector_kernels.h"
+
+#include <utility>
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+//! An echo with this share of the strongest one's power can spoil a sample by a wrong decision.
+constexpr float noticeable_echo = 0.03F;
+//! For so many symbols after a start, or a rise in the residual, every sample is searched.
+constexpr int youth = 6000;
+//! After that, one in so many is.
+constexpr int search_duty = 32;
+//! The error of a channel known from this many symbols a tap is under 1% of the noise.
+constexpr int symbols_per_tap = 150;
+
+} // namespace
+
+link_learner::link_learner(int n_rx, int n_tx, int sps, int longest_window)
+    : d_shape{n_rx, n_tx, sps, 0},
+      d_history(longest_window + echo_search::reach_after(longest_window)),
+      d_stride(d_history + longest_chunk + echo_search::reach_before(longest_window) + 32),
+      d_tones(sps), d_symbols(static_cast<std::size_t>(n_tx) * d_stride),
+      d_symbol_weights(d_history + longest_chunk), d_sample_weights(longest_chunk)
+{
+}
+
+void link_learner::start(link_course& course, const channel_model& model, int front, int window,
+                         double symbols)
+{
+    d_shape.window = window;
+    d_tracker.start(model, d_shape, front, symbols);
+    d_tones.start(course, symbols);
+    d_colour.emplace(model, d_shape.sps, symbols);
+    d_echo_search.restart(d_shape);
+    std::fill(d_symbols.begin(), d_symbols.end(), 0.0F);
+    std::fill(d_symbol_weights.begin(), d_symbol_weights.end(), 0.0F);
+    d_unexplained = window - 1;
+    d_age = d_next_colour = d_next_echo_search = d_next_tone_search = 0;
+    d_young_until = youth;
+    d_has_searched = false;
+    d_colour_is_new = true;
+}
+
+int link_learner::horizon() const
+{
+    return static_cast<int>(std::min({0.9 * d_tracker.memory(), d_tracker.experience() / 3,
+                                      static_cast<double>(d_tones.horizon())}));
+}
+
+const channel_model& link_learner::publish()
+{
+    if (d_model.channel.extent(2) != d_shape.taps()) {
+        d_model.channel = complex_array<3>({d_shape.n_rx, d_shape.n_tx, d_shape.taps()});
+    }
+    std::array<double, limits::ports> noise{};
+    for (int r = 0; r < d_shape.n_rx; ++r) {
+        noise[r] = d_tracker.noise(r);
+        for (int t = 0; t < d_shape.n_tx; ++t) {
+            std::copy_n(d_tracker.taps() + d_shape.tap(r * d_shape.sps, t, 0), d_shape.taps(),
+                        &d_model.channel(r, t, 0));
+        }
+    }
+    if (std::exchange(d_colour_is_new, false)) {
+        d_colour->describe(noise.data(), d_model);
+    }
+    const std::vector<float>& profile = d_tracker.profile();
+    const auto strongest = std::max_element(profile.begin(), profile.end());
+    const auto matters = [&](float power) { return power >= noticeable_echo * *strongest; };
+    d_echoes = {static_cast<int>(std::find_if(profile.begin(), strongest, matters) - profile.begin()),
+                static_cast<int>(strongest - profile.begin()),
+                static_cast<int>(profile.rend() - 1 -
+                                 std::find_if(profile.rbegin(), profile.rend() - 1, matters))};
+    return d_model;
+}
+
+//! A sample is as good as the least sure of the symbols that it hears.
+void link_learner::weigh_samples(const equalized_chunk& chunk)
+{
+    float* const weights = &d_symbol_weights[d_history];
+    const auto& positions = chunk.known.positions;
+    auto known = std::lower_bound(positions.begin(), positions.end(), chunk.index);
+    int first = 0;
+    for (const block_verdict& block : chunk.verdicts) {
+        // Nearly sure is sure, which keeps the runs of one weight long.
+        std::fill_n(weights + first, block.count,
+                    block.decision_weight > 0.97F ? 1 : block.decision_weight);
+        first += block.count;
+        for (; known != positions.end() && *known < chunk.index + first; ++known) {
+            weights[*known - chunk.index] = block.training_weight;
+        }
+    }
+    const float* const early = weights - d_echoes.first;
+    const float* const middle = weights - d_echoes.strongest;
+    const float* const late = weights - d_echoes.last;
+    float* const samples = d_sample_weights.data();
+    for (int k = 0; k < chunk.count; ++k) {
+        samples[k] = std::min(std::min(early[k], middle[k]), late[k]);
+    }
+    std::fill_n(samples, std::min(d_unexplained, chunk.count), 0.0F);
+    d_unexplained = std::max(d_unexplained - chunk.count, 0);
+}
+
+void link_learner::learn(link_course& course, const equalized_chunk& chunk)
+{
+    weigh_samples(chunk);
+    const int reach = d_shape.window + echo_search::reach_after(d_shape.window);
+    const auto nonzero = static_cast<double>(
+        d_shape.size() - std::count(d_tracker.taps(), d_tracker.taps() + d_shape.size(), 0.0F));
+    const bool settled = d_age >= d_young_until && d_tracker.memory() >= longest_chunk &&
+                         d_tracker.experience() > symbols_per_tap * nonzero / d_shape.lanes();
+    const int start = settled ? std::max(chunk.count - longest_chunk / 4, 0) : 0;
+    for (int t = 0; t < d_shape.n_tx; ++t) {
+        const int first = std::max(start - reach, 0);
+        kernels::divide(chunk.decisions[t] + first, chunk.turns + first, symbols(t) + first,
+                        chunk.count - first);
+        std::fill_n(symbols(t) + chunk.count, echo_search::reach_before(d_shape.window) + 16, 0.0F);
+    }
+    d_residual.form(d_shape, d_tracker.taps(), chunk.samples.after(start),
+                    lanes_view{symbols(0), d_stride}.after(start), &d_sample_weights[start],
+                    chunk.count - start);
+
+    bool has_risen = false;
+    for (int r = 0; r < d_shape.n_rx && d_residual.weight() > 0; ++r) {
+        has_risen = has_risen || d_residual.power(r) * d_tracker.precision(r) >
+                                     1.2 + 8 / std::sqrt(d_residual.weight());
+    }
+    if (has_risen && d_age >= d_young_until) {
+        d_young_until = d_age + youth / 8;
+        d_next_echo_search = d_next_tone_search = 0;
+    }
+    search(course, start);
+    d_tones.learn(course, d_tracker, d_residual, start);
+    d_tracker.learn(d_residual, start);
+
+    if (d_age >= d_next_colour && d_residual.weight() > 0.8 * d_residual.count() && !has_risen) {
+        const int rows = std::min(d_residual.count(), 256);
+        d_colour->add(d_residual.weighted(), rows);
+        d_colour_is_new = true;
+        d_next_colour = d_age + rows * (d_age < youth ? 1 : 4);
+    }
+    d_colour_is_new = d_colour_is_new || has_risen || d_residual.count() > 64 || d_age % 256 < chunk.count;
+}
+
+void link_learner::search(link_course& course, int start)
+{
+    const bool young = d_age < d_young_until;
+    if (d_age >= d_next_echo_search && d_residual.weight() > 0) {
+        const int rows = std::min(d_residual.count(), young ? longest_chunk : 256);
+        d_echo_search.add(d_tracker, d_residual, rows);
+        d_has_searched = true;
+        d_next_echo_search = d_age + (young ? 0 : search_duty * rows / 2);
+    }
+    if (d_age >= d_next_tone_search && d_residual.count() >= 32 && d_age >= d_shape.window) {
+        d_tones.search(course, d_tracker, d_residual, start);
+        d_next_tone_search = d_age + (young ? 512 : search_duty * 256);
+    }
+}
+
+void link_learner::pass(int count, const carrier_loop::correction& taken)
+{
+    const int kept = d_shape.window + echo_search::reach_after(d_shape.window);
+    for (int t = 0; t < d_shape.n_tx; ++t) {
+        sample_t* const past = symbols(t) - kept;
+        std::copy_n(past + count, kept, past);
+        kernels::mix(past, kept, std::polar(1 / taken.gain, taken.frequency * kept - taken.phase),
+                     -taken.frequency);
+    }
+    float* const weights = &d_symbol_weights[d_history - d_shape.window];
+    std::copy_n(weights + count, d_shape.window, weights);
+    d_tracker.pass(count);
+    d_tones.pass(count);
+    d_age += count;
+}
+
+std::optional<int> link_learner::adjust_window(int shortest, int longest)
+{
+    const auto change = std::exchange(d_has_searched, false)
+                            ? d_echo_search.advise(d_tracker, shortest, longest)
+                            : std::nullopt;
+    if (!change) {
+        return std::nullopt;
+    }
+    const int remembered = d_shape.window + echo_search::reach_after(d_shape.window);
+    d_tracker.resize(change->front, change->back, change->outside);
+    d_shape = d_tracker.shape();
+    d_echo_search.restart(d_shape);
+    d_unexplained = std::max(d_unexplained, d_shape.window - remembered);
+    d_young_until = d_age + youth;
+    for (int* lag : {&d_echoes.first, &d_echoes.strongest, &d_echoes.last}) {
+        *lag = std::clamp(*lag + change->front, 0, d_shape.window - 1);
+    }
+    return change->front;
+}
+
+} // namespace gr::sparse_eq

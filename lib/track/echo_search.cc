@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "track/echo_search.h"
+
+#include "filter/vector_kernels.h"
+
+#include <numeric>
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+constexpr double longest_memory = 6000;
+//! Echoes are taken in if they make up this share of the residual, which is 0.1 dB.
+constexpr double least_share = 0.025;
+constexpr double share_for_each_lag = 0.0004;
+//! Noise alone gets a sum this far above its mean with a probability of about exp(-22).
+constexpr double least_evidence = 22;
+//! Room for the pulse's tail, in symbols.
+constexpr int margin = 2;
+
+} // namespace
+
+void echo_search::restart(const link_shape& shape)
+{
+    d_before = reach_before(shape.window);
+    d_lags = d_before + reach_after(shape.window);
+    d_weight = d_squared_weight = 0;
+    d_sums.assign(static_cast<std::size_t>(shape.lanes()) * shape.n_tx * d_lags, 0);
+    d_fresh.resize(d_lags);
+}
+
+void echo_search::add(const channel_tracker& tracker, const residual& seen, int rows)
+{
+    const link_shape& shape = tracker.shape();
+    rows = std::min(round_up(rows, kernels::vector_granule), seen.padded_count());
+    const double weight =
+        std::accumulate(seen.weights(), seen.weights() + std::min(rows, seen.count()), 0.0);
+    const double memory = std::min(8 * tracker.memory(), longest_memory);
+    const auto keep = static_cast<float>(memory / (memory + weight));
+    double surprise = 1;
+    for (int r = 0; r < shape.n_rx; ++r) {
+        surprise = std::max(surprise, seen.power(r) * tracker.precision(r));
+    }
+    if (!(surprise < 1e6)) {
+        return;
+    }
+    d_weight = keep * d_weight + weight;
+    d_squared_weight = keep * keep * d_squared_weight + surprise * weight;
+    for (int lane = 0; lane < shape.lanes(); ++lane) {
+        for (int t = 0; t < shape.n_tx; ++t) {
+            const sample_t* const errors = seen.weighted()[lane];
+            kernels::correlate(errors, seen.symbols()[t] + d_before, rows, d_before, d_fresh.data());
+            kernels::correlate(errors, seen.symbols()[t] - shape.window, rows, d_lags - d_before,
+                               &d_fresh[d_before]);
+            sample_t* const sums = &d_sums[(lane * shape.n_tx + t) * d_lags];
+            kernels::add_scaled(d_fresh.data(), keep, sums, d_lags);
+            std::copy(d_fresh.begin(), d_fresh.end(), sums);
+        }
+    }
+}
+
+int echo_search::worthwhile_lags(const channel_tracker& tracker, int first, int step,
+                                 int count) const
+{
+    const link_shape& shape = tracker.shape();
+    // The sample phases hear much the same noise, so together they count as one measurement.
+    const double evidence_of_all = shape.n_rx * d_weight * d_weight / d_squared_weight;
+    const double price =
+        shape.links() + 0.7 * std::sqrt(shape.links()) + share_for_each_lag * evidence_of_all;
+    double best = std::max(least_evidence * std::sqrt(shape.links()), least_share * evidence_of_all);
+    double sum = 0;
+    int lags = 0;
+    for (int i = 0; i < count; ++i) {
+        sum -= price;
+        for (int row = 0; row < shape.lanes() * shape.n_tx; ++row) {
+            sum += tracker.precision(row / (shape.n_tx * shape.sps)) *
+                   std::norm(d_sums[row * d_lags + first + i * step]) /
+                   (shape.sps * d_squared_weight);
+        }
+        lags = sum > best ? i + 1 : lags;
+        best = std::max(best, sum);
+    }
+    return lags > 0 ? std::min(lags + margin, count) : 0;
+}
+
+std::optional<window_change> echo_search::advise(const channel_tracker& tracker, int shortest,
+                                                 int longest) const
+{
+    if (d_weight < 32) {
+        return std::nullopt;
+    }
+    const link_shape& shape = tracker.shape();
+    window_change change{worthwhile_lags(tracker, d_before - 1, -1, d_before),
+                         worthwhile_lags(tracker, d_before, 1, d_lags - d_before),
+                         {}};
+    if (change.front == 0 && change.back == 0) {
+        return std::nullopt;
+    }
+    // Echoes that drift out at one end leave room at the other.
+    const auto spare = [&](auto lag, int most) {
+        int empty = 0;
+        for (double lost = 0; empty < shape.window - 1 && (lost += *lag++) < least_share / 2;) {
+            ++empty;
+        }
+        return std::clamp(empty - margin, 0, std::max(most, 0));
+    };
+    const int excess = shape.window + change.front + change.back - shortest;
+    if (change.front == 0) {
+        change.front = -spare(tracker.profile().begin(), std::min(excess, change.back));
+    } else if (change.back == 0) {
+        change.back = -spare(tracker.profile().rbegin(), std::min(excess, change.front));
+    }
+    for (int* side : {&change.back, &change.front}) {
+        *side -= std::clamp(shape.window + change.front + change.back - longest, 0,
+                            std::max(*side, 0));
+    }
+    if (change.front <= 0 && change.back <= 0) {
+        return std::nullopt;
+    }
+
+    link_shape wider = shape;
+    wider.window += change.front + change.back;
+    change.outside.resize(wider.size());
+    for (int lane = 0; lane < shape.lanes(); ++lane) {
+        for (int t = 0; t < shape.n_tx; ++t) {
+            const sample_t* const sums = &d_sums[(lane * shape.n_tx + t) * d_lags + d_before];
+            for (int lag = 0; lag < wider.window; ++lag) {
+                const int old = lag - change.front;
+                if (old < 0 || old >= shape.window) {
+                    change.outside[wider.tap(lane, t, lag)] =
+                        sums[old < 0 ? old : old - shape.window] / static_cast<float>(d_weight);
+                }
+            }
+        }
+    }
+    return change;
+}
+
+} // namespace gr::sparse_eq

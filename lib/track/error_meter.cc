@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "track/error_meter.h"
+
+#include "filter/feedforward_filter.h"
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+//! The promise counts as so many symbols against one stretch, and in the long run.
+constexpr double weight_of_promise = 96;
+constexpr double longest_experience = 1500;
+//! Garbage has about this share of its symbols further than 0.35 spacings from every point.
+constexpr double stray_share_of_garbage = 0.6;
+
+//! One constellation at one variance.
+struct expectation {
+    int constellation = -1;
+    double error = 0;
+    double sensitivity = 1;
+
+    void update(const decision_stage& stage, int index, double variance)
+    {
+        if (index != constellation) {
+            constellation = index;
+            error = stage.quality(index).apparent_error(variance);
+            sensitivity = error < 0.99 * variance
+                              ? std::max(stage.quality(index).sensitivity(variance), 0.2)
+                              : 1;
+        }
+    }
+};
+
+//! The mean of n squared errors passes (1 + 8 / sqrt(n)) times its own about once in 1e9.
+double leap_for(int count) { return count == kernels::loop_block ? 2.414 : 1 + 8 / std::sqrt(count); }
+
+double garbage_share(const sample_t* soft, const sample_t* decided, int count, double spacing)
+{
+    int strays = 0;
+    for (int k = 0; k < count; ++k) {
+        strays += std::norm(soft[k] - decided[k]) < spacing / 8 ? 0 : 1;
+    }
+    return std::min(1.0, strays / (stray_share_of_garbage * count));
+}
+
+//! Wrong decisions both flatten the tracker's gradient and bias it.
+float weight_of(double reliability)
+{
+    return static_cast<float>(reliability * reliability * reliability * reliability);
+}
+
+} // namespace
+
+void error_meter::restart()
+{
+    d_excess.fill(1);
+    d_experience.fill(2 * weight_of_promise);
+}
+
+void error_meter::judge(const decision_stage& stage, const equalizer_design& taps,
+                        const block_report* reports, int count,
+                        const kernels::stream_pointers& soft,
+                        const kernels::stream_pointers& decided,
+                        std::vector<block_verdict>& verdicts)
+{
+    using kind = block_verdict::kind;
+    verdicts.clear();
+    for (int done = 0; done < count; done += verdicts.back().count) {
+        verdicts.push_back({reports[verdicts.size()].count, kind::unproven, 1, 1, {}});
+    }
+    for (int t = 0; t < taps.feedforward.extent(0); ++t) {
+        const double promised = std::min(output_noise_variance(taps, t) * d_excess[t], 1e6);
+        expectation usual;
+        const auto expected_error = [&](const block_report& block) {
+            usual.update(stage, block.constellation, promised);
+            return usual.error + (promised - usual.error) * block.known / block.count;
+        };
+        double pull = 0;
+        double information = 0;
+        for (std::size_t i = 0; i < verdicts.size(); ++i) {
+            const block_report& block = reports[i];
+            const double ratio = block.error[t] / expected_error(block);
+            const double weight = block.known + (block.count - block.known) * usual.sensitivity;
+            pull += weight * (std::min(leap_for(block.count), ratio) - 1);
+            information += weight * weight / block.count;
+        }
+        const double variance =
+            promised * std::max(0.3, 1 + pull / (information + weight_of_promise));
+        d_excess[t] = std::clamp(d_excess[t] * (1 + pull / (information + d_experience[t])), 0.5, 4.0);
+        d_experience[t] = std::min(d_experience[t] + information, longest_experience);
+
+        int weighed = -1;
+        float weight = 0;
+        for (int i = 0, first = 0; first < count; first += verdicts[i++].count) {
+            const block_report& block = reports[i];
+            const decision_quality& quality = stage.quality(block.constellation);
+            block_verdict& verdict = verdicts[i];
+            const double error = block.error[t] < 1e12F ? block.error[t] : 1e12;
+            const double bound = leap_for(block.count) * expected_error(block);
+            const double garbage = block.known * 2 > block.count ? 0.8 : quality.garbage_error();
+            const bool silent = block.level < 0.5F && promised < 0.5 && error > 0.5 * garbage;
+            if (error < bound && !silent) {
+                weight = weighed == block.constellation ? weight
+                                                        : weight_of(quality.reliability(variance));
+                weighed = block.constellation;
+                verdict.variance[t] = static_cast<float>(variance);
+                verdict.decision_weight = std::min(verdict.decision_weight, weight);
+                if (verdict.state == kind::unproven && bound < garbage) {
+                    verdict.state = kind::sound;
+                }
+                continue;
+            }
+            const double share =
+                silent ? 1
+                       : garbage_share(soft[t] + first, decided[t] + first, block.count,
+                                       block.known * 2 > block.count ? 2 : quality.spacing());
+            const double hidden = share * (std::min(quality.spacing(), 0.5) + share) *
+                                  (block.count - block.known) / block.count;
+            verdict.variance[t] = static_cast<float>(error + hidden);
+            verdict.decision_weight = std::min(
+                verdict.decision_weight, weight_of(quality.reliability(verdict.variance[t])));
+            verdict.training_weight = silent ? 0 : verdict.training_weight;
+            if (share > 0.6) {
+                verdict.state = silent ? kind::silence : std::max(verdict.state, kind::garbage);
+            }
+        }
+    }
+}
+
+} // namespace gr::sparse_eq

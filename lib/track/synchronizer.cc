@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "track/synchronizer.h"
+
+#include "filter/lane_store.h"
+#include "filter/fir_kernels.h"
+#include "filter/vector_kernels.h"
+
+namespace gr::sparse_eq
+{
+
+void synchronizer::read(const sample_queue& queue, const link_course& course, int first, int count,
+                        sample_t* lanes, int stride)
+{
+    const bool retimed = !course.clock.is_nominal();
+    const int begin =
+        retimed ? first + static_cast<int>(std::floor(course.clock.delay_at(first))) -
+                      retiming_reach - 1
+                : first;
+    const auto symbols = static_cast<int>(course.end_after(first + count) - course.position) - begin;
+    const int samples = symbols * d_sps;
+    const int scratch_stride = symbols + lane_store::padding;
+    grow_to(d_samples, samples);
+    grow_to(d_lanes, retimed ? scratch_stride * d_sps : 0);
+
+    // The zeros that stand in around the stream hold no tone.
+    const std::int64_t start = (course.position + begin) * d_sps;
+    const auto real_begin = static_cast<int>(std::clamp<std::int64_t>(-start, 0, samples));
+    const auto real_end =
+        static_cast<int>(std::clamp<std::int64_t>(queue.end() - start, real_begin, samples));
+    for (int r = 0; r < queue.n_rx(); ++r) {
+        queue.read(r, start, samples, 1, d_samples.data());
+        for (const tone& each : course.tones) {
+            if (each.amplitude[r] != 0.0) {
+                const double phase = each.frequency * (begin * d_sps + real_begin);
+                kernels::add_tone(d_samples.data() + real_begin, real_end - real_begin,
+                                  -each.amplitude[r] * std::polar(1.0, phase), each.frequency);
+            }
+        }
+        kernels::mix(d_samples.data(), samples,
+                     std::polar(1 / course.gain, -course.phase - course.frequency * begin),
+                     -course.frequency / d_sps);
+        sample_t* const own = lanes + std::ptrdiff_t{r} * d_sps * stride;
+        if (retimed) {
+            kernels::split_phases(d_samples.data(), d_sps, d_lanes.data(), scratch_stride, symbols);
+            const clock_course clock{course.clock.delay_at(first) + first - begin,
+                                     course.clock.drift};
+            retime(d_lanes.data(), scratch_stride, own, stride, d_sps, clock, 0, count);
+        } else {
+            kernels::split_phases(d_samples.data(), d_sps, own, stride, count);
+        }
+    }
+}
+
+} // namespace gr::sparse_eq

@@ -15,8 +15,10 @@ namespace gr::sparse_eq::kernels::HWY_NAMESPACE
 
 //! Sums of conj(a) * b, kept apart until the end so that the loop has one shuffle.
 struct product_sum {
-    vector straight = hn::Zero(tag());
-    vector crossed = hn::Zero(tag());
+    vector straight;
+    vector crossed;
+
+    HWY_INLINE product_sum() : straight(hn::Zero(tag())), crossed(hn::Zero(tag())) {}
 
     HWY_INLINE void add(vector a, vector b, vector b_swapped)
     {

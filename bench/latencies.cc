@@ -61,9 +61,9 @@ void measure(benchmark::State& state)
         frame_receiver receiver(layout, {1, 2});
         std::int64_t given = 0;
         state.counters["receiver"] = most_held(link, [&](const sample_t* const* input, int count) {
-            receiver.samples().push(input, count);
-            while (const auto chunk = receiver.next()) {
-                given = 2 * (chunk->estimate.position + chunk->size());
+            receiver.push(input, count);
+            while (const auto* chunk = receiver.next()) {
+                given = 2 * (chunk->course.position + chunk->size());
             }
             return given;
         });

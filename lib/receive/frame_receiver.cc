@@ -41,8 +41,7 @@ void frame_receiver::set_limits(double max_loss_db, std::optional<int> max_taps)
 
 void frame_receiver::push(const sample_t* const* inputs, int count)
 {
-    d_queue.discard_before(
-        std::min(settled(), search_start() - d_finder.reach_back()) * d_sps);
+    d_queue.discard_before(settled() * d_sps);
     d_blanker.push(inputs, count,
                    [&](const sample_t* const* clean, int size) { d_queue.push(clean, size); });
 }
@@ -56,7 +55,7 @@ void frame_receiver::finish()
 
 void frame_receiver::end_burst(bool surely)
 {
-    d_paused_search = d_is_searching ? d_finder.resumption() : search_start();
+    d_paused_search = d_is_searching ? d_finder.resumption() : search_start(d_sound_until);
     finish();
     d_pause = surely ? pause::sure : pause::possible;
 }
@@ -71,7 +70,8 @@ void frame_receiver::mark_gap(std::int64_t sample)
 
 std::int64_t frame_receiver::settled() const
 {
-    std::int64_t earliest = d_is_searching ? d_finder.settled() : search_start();
+    std::int64_t earliest =
+        d_state == state::searching ? d_finder.settled() : search_start(d_frame_start) - d_finder.reach_back();
     if (d_found) {
         earliest = std::min(earliest, d_found->position);
     }
@@ -81,25 +81,22 @@ std::int64_t frame_receiver::settled() const
     return earliest - d_link.widest_window() - 32;
 }
 
-//! Where an anchor's window could open that is neither this frame's nor among sound symbols.
-std::int64_t frame_receiver::search_start() const
+//! Where another frame's anchor could be, if the symbols up to this position were this frame's.
+std::int64_t frame_receiver::search_start(std::int64_t sound_until) const
 {
-    if (d_state == state::searching) {
-        return d_finder.resumption();
-    }
     const std::int64_t past_anchor = d_frame_start + d_layout.anchor_offset +
                                      d_layout.anchor.extent(1) - d_finder.window() / 2;
     const std::int64_t position = d_link.course().position;
     return std::max({std::min(past_anchor, d_frame_start + d_layout.anchor_offset + d_frame_length -
                                                d_link.window()),
-                     d_sound_until - d_link.window() - kernels::loop_block,
+                     sound_until - d_link.window() - kernels::loop_block,
                      position - longest_search_back});
 }
 
 void frame_receiver::start_search(std::optional<std::int64_t> expected)
 {
     if (!d_is_searching) {
-        d_finder.resume(search_start(), d_link.course());
+        d_finder.resume(search_start(d_sound_until), d_link.course());
         d_is_searching = true;
     }
     if (expected) {
@@ -345,10 +342,15 @@ bool frame_receiver::close_frame()
         const bool broken = std::any_of(d_gaps.begin(), d_gaps.end(), [&](std::int64_t gap) {
             return gap >= end - 1 && gap < end + d_layout.anchor_offset + d_layout.anchor.extent(1);
         });
-        d_outlook = broken || d_awaits_header ? outlook::absent : d_link.check_next_training(d_queue);
+        d_outlook = broken || d_awaits_header ? outlook::silent : d_link.check_next_training(d_queue);
+        if (d_outlook == outlook::absent && !d_found) {
+            // Whole symbols can be lost without a trace, and the next frame has then come early.
+            d_sound_until = d_frame_start;
+            d_is_searching = false;
+        } else if (d_outlook == outlook::changed && !d_found) {
+            d_sound_until = end;
+        }
         if (d_outlook != outlook::same) {
-            // A changed link is sought where it is due, and nowhere before.
-            d_sound_until = d_outlook == outlook::changed && !d_found ? end : d_sound_until;
             start_search(end + (window - d_finder.window()) / 2 + d_layout.anchor_offset);
         }
     }
@@ -390,7 +392,7 @@ void frame_receiver::fill_blank()
     d_chunk.loses_lock = first;
     d_index += count;
     if (d_index == d_frame_length) {
-        d_paused_search = std::max(d_paused_search, search_start());
+        d_paused_search = std::max(d_paused_search, search_start(d_sound_until));
         d_state = state::searching;
     }
 }

@@ -22,7 +22,8 @@ namespace gr::sparse_eq
  *       +--------------------------- no training follows ----------------------+
  *
  * While its symbols are sound, a running link is not searched, so a preamble inside the payload
- * cannot break it. Garbage starts a search beside it, from the last sound symbol on.
+ * cannot break it. Garbage starts a search beside it, from the last sound symbol on. If the signal
+ * goes on past a frame's end without the training, the search goes back over that frame.
  */
 class frame_receiver
 {
@@ -76,7 +77,7 @@ private:
     void start_search(std::optional<std::int64_t> expected = std::nullopt);
     bool searched_past(std::int64_t position);
     bool may_finish(std::int64_t position) const;
-    std::int64_t search_start() const;
+    std::int64_t search_start(std::int64_t sound_until) const;
 
     frame_layout d_layout;
     int d_sps;

@@ -399,7 +399,8 @@ tracked_link::outlook tracked_link::check_next_training(const sample_queue& queu
         piece.first = piece.ahead += piece.rows;
         piece.rows = std::min(probe_rows, anchor.first + anchor.length - piece.first);
     }
-    return outlook::absent;
+    return all.received_energy - all.symbols < 0.2 * all.predicted_energy ? outlook::silent
+ : outlook::absent;
 }
 
 } // namespace gr::sparse_eq

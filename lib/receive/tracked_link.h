@@ -27,7 +27,12 @@ class tracked_link
 {
 public:
     //! What the next frame's training says of the link.
-    enum class outlook { absent, changed, same };
+    enum class outlook {
+        silent,  //!< the signal has gone
+        absent,  //!< there is a signal, but not the training
+        changed, //!< the training is there, through another channel
+        same
+    };
 
     //! The layout may have no known symbols. Estimates will have a window of so many symbols.
     tracked_link(const frame_layout& layout, const receiver_options& options, int window);

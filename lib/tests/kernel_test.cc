@@ -238,18 +238,21 @@ class kernel_test : public CppUnit::TestFixture
             complex_t correlation = 0;
             complex_t gradient = 0;
             double power = 0;
+            double error_power = 0;
             double energy = 0;
             for (int k = 0; k < kernels::loop_block; ++k) {
-                correlation += filtered[k] * std::conj(filtered[k] - soft[k] +
-                                                       constellation.to_symbol(decisions[k]));
+                const sample_t error = soft[k] - constellation.to_symbol(decisions[k]);
+                correlation += error * std::conj(filtered[k]);
+                error_power += std::norm(error);
                 power += std::norm(filtered[k]);
                 gradient += soft[k] * std::conj(filtered[k + 5]);
                 energy += std::norm(filtered[k + 5]);
             }
-            kernels::phase_sums sums{};
-            kernels::measure_phase(filtered.data(), soft.data(), decisions.data(), constellation, 1,
-                                   &sums, 1);
-            assert_near({power, correlation.imag()}, {sums.power, sums.lead}, 1e-4);
+            kernels::block_sums sums{};
+            kernels::measure_blocks(filtered.data(), soft.data(), decisions.data(), constellation,
+                                    &sums, 1);
+            assert_near({power, error_power}, sums.powers, 1e-4);
+            assert_near(correlation, sums.correlation, 1e-4);
             const kernels::tap tap{5, {}};
             std::array<sample_t, 8> found;
             assert_near(

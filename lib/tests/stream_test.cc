@@ -41,12 +41,12 @@ streams receive(const frame_format& frame, const streams& samples, int piece)
     streams soft(frame.training[0].symbols.extent(0));
     for (int pushed = 0, total = static_cast<int>(samples[0].size()); pushed < total;
          pushed += piece) {
-        core.samples().push(pointers_into<const sample_t*>(samples, pushed).data(),
+        core.push(pointers_into<const sample_t*>(samples, pushed).data(),
                             std::min(piece, total - pushed));
         if (pushed + piece >= total) {
-            core.samples().finish();
+            core.finish();
         }
-        while (const auto chunk = core.next()) {
+        while (const auto* chunk = core.next()) {
             for (std::size_t t = 0; t < soft.size(); ++t) {
                 soft[t].insert(soft[t].end(), chunk->soft[t].begin(), chunk->soft[t].end());
             }

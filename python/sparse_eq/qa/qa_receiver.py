@@ -132,13 +132,11 @@ class Tracking(TestCase):
 
 class Lock(TestCase):
     def test_a_design_that_fails_is_logged_and_blanks_its_frame(self):
-        link = Link(1, n_rx=8, sps=2, taps=70, training=256)
-        samples = link.samples(link.frames(1), tail=200)
-        samples += 0.2 * reference.gaussian(self.rng, samples.shape[1])  # needs the band solver
+        link = Link(1, ports=8, sps=16, taps=2, training=256)
         with captured_log() as log:
-            output = run(samples, link.receiver(num_taps=16384))
+            output = run(link.samples(link.frames(1), tail=200), link.receiver(num_taps=16384))
         self.assertIn("shorten num_taps", "".join(log))
-        assert_array_equal(output.data, np.zeros((1, 600)))
+        assert_array_equal(output.data, np.zeros((8, 600)))
 
     def test_bursts_gain_and_lose_lock(self):
         link = Link(1, 2)

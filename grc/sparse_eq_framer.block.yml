@@ -22,6 +22,11 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if start_tag else 'part' }
+-   id: pad
+    label: Pad Last Frame
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if pad else 'part' }
 
 inputs:
 -   domain: stream
@@ -41,7 +46,7 @@ asserts:
 templates:
     imports: from gnuradio import sparse_eq
     make: |-
-        sparse_eq.framer(${frame}, ${gap}, ${start_tag})
+        sparse_eq.framer(${frame}, ${gap}, ${start_tag}, ${pad})
 
 documentation: |-
     Lays payload symbols into frames, around the training. The training is sent at the level of the frame's constellation.
@@ -51,5 +56,7 @@ documentation: |-
     Gap: zeros after each frame.
 
     Start Tag: if not empty, a tag of this key marks each frame. Its value is the frame's length plus the gap.
+
+    Pad Last Frame: when the input ends within a frame, fill it up with random points of the constellation.
 
 file_format: 1

@@ -138,9 +138,10 @@ private:
 
 } // namespace
 
-framer::sptr framer::make(const frame_format& frame, int gap, const std::string& start_tag)
+framer::sptr framer::make(const frame_format& frame, int gap, const std::string& start_tag,
+                          bool pad)
 {
-    return gnuradio::make_block_sptr<framer_impl>(frame_layout(frame), gap, start_tag, false);
+    return gnuradio::make_block_sptr<framer_impl>(frame_layout(frame), gap, start_tag, pad);
 }
 
 } // namespace gr::sparse_eq

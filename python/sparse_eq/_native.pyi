@@ -237,7 +237,8 @@ class frame_collector(gr.basic_block):
 
 
 class framer(gr.basic_block):
-    def __init__(self, frame: FrameFormat, gap: int = 0, start_tag: str = "") -> None: ...
+    def __init__(self, frame: FrameFormat, gap: int = 0, start_tag: str = "",
+                 pad: bool = False) -> None: ...
 
 
 class deframer(gr.basic_block):

@@ -22,8 +22,11 @@ public:
      * \param gap zeros after each frame, in symbols
      * \param start_tag if not empty, the key of a tag on each frame's first symbol. Its value
      *        is frame_length + gap, so it can serve as a length tag.
+     * \param pad when the input ends within a frame, fill it up with random points of the
+     *        constellation, or with zeros if there is none. Otherwise that frame is cut short.
      */
-    static sptr make(const frame_format& frame, int gap = 0, const std::string& start_tag = "");
+    static sptr make(const frame_format& frame, int gap = 0, const std::string& start_tag = "",
+                     bool pad = false);
 };
 
 } // namespace gr::sparse_eq

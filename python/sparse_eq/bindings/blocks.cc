@@ -95,7 +95,7 @@ void bind_receiver(py::module& module)
 void bind_simulation(py::module& module)
 {
     block_class<framer>(module, "framer", "Lays payload symbols into frames, around the training.")
-        .def(py::init(&framer::make), "frame"_a, "gap"_a = 0, "start_tag"_a = "");
+        .def(py::init(&framer::make), "frame"_a, "gap"_a = 0, "start_tag"_a = "", "pad"_a = false);
 
     block_class<mimo_channel>(module, "mimo_channel",
                               "Multipath, fading, offsets and noise, for simulation.")

@@ -75,8 +75,9 @@ int clearest_lane(const channel_model& model, int sps)
 
 frame_finder::frame_finder(const frame_layout& layout, int n_rx, int sps, double max_carrier_offset,
                            mode how)
-    : d_layout(layout), d_sps(sps), d_length(layout.anchor.extent(1)), d_hinted(how == mode::hinted),
-      d_watches(how != mode::tracked), d_fit(layout, n_rx, sps, how == mode::tracked),
+    : d_layout(layout), d_sps(sps), d_length(layout.anchor.extent(1)),
+      d_hinted(how == mode::hinted), d_watches(how != mode::tracked),
+      d_fit(layout, n_rx, sps, how == mode::tracked),
       d_correlator(layout, d_fit.window(), sps, max_carrier_offset),
       // Training that the stream's start cuts must still outshine its own side peaks.
       d_cursor(-d_length)
@@ -180,7 +181,8 @@ std::optional<channel_estimate> frame_finder::next(const sample_queue& queue, st
 
 std::int64_t frame_finder::frames_later(const link_course& course, int frames) const
 {
-    return course.position + std::llround((1 + course.clock.drift) * frames * d_layout.frame_length);
+    return course.position +
+           std::llround((1 + course.clock.drift) * frames * d_layout.frame_length);
 }
 
 //! A candidate inside a running frame is only payload, if the next frame comes when it is due.

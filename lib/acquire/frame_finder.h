@@ -21,7 +21,8 @@ namespace gr::sparse_eq
  *       |            a short word: fit it in the next frames too       found again   |
  *       +------------------------- not found where it is due ------------------------+
  *
- * While it expects the next frame, it only watches for the same link to come early, by lost samples.
+ * While it expects the next frame, it only watches for the same link to come early, by lost
+ * samples.
  */
 class frame_finder
 {

@@ -76,7 +76,10 @@ struct training_fit::regression {
     {
     }
 
-    const complex_t* column(int tap) const { return &training(tap % n_tx, window - 1 - tap / n_tx); }
+    const complex_t* column(int tap) const
+    {
+        return &training(tap % n_tx, window - 1 - tap / n_tx);
+    }
 
     //! columns^H values
     matrix correlate(const matrix& values) const
@@ -115,7 +118,8 @@ class training_fit::attempt
 public:
     attempt(regression& model, const sample_queue& queue, const link_course& course)
         : d_model(model), d_queue(queue), d_course(d_result.estimate),
-          d_lanes(static_cast<std::size_t>(model.rows) * model.n_rx * model.sps), d_noise(model.n_rx)
+          d_lanes(static_cast<std::size_t>(model.rows) * model.n_rx * model.sps),
+          d_noise(model.n_rx)
     {
         d_course.position = course.position;
         d_course.frequency = course.frequency;
@@ -218,7 +222,8 @@ private:
         for (int lane = 0; lane < fitted.cols(); ++lane) {
             const int phase = lane % sps;
             const auto shifted = [&](int by) {
-                return &fitted(2 + floor_div(phase + by, sps), lane - phase + floor_mod(phase + by, sps));
+                return &fitted(2 + floor_div(phase + by, sps),
+                               lane - phase + floor_mod(phase + by, sps));
             };
             const std::array near = {shifted(-2), shifted(-1), shifted(1), shifted(2)};
             for (int i = 0; i + 4 < d_model.rows; ++i) {
@@ -281,8 +286,9 @@ private:
         }
         for (int r = 0; r < d_model.n_rx; ++r) {
             // The second floor is the rounding of the float samples, which a large DC can raise.
-            const double floor = noise_floor * lanes(d_samples, r).squaredNorm() +
-                                 1e-13 * levels.segment(Eigen::Index{r} * d_model.sps, d_model.sps).sum();
+            const double floor =
+                noise_floor * lanes(d_samples, r).squaredNorm() +
+                1e-13 * levels.segment(Eigen::Index{r} * d_model.sps, d_model.sps).sum();
             d_noise[r] = std::max(lanes(d_residual, r).squaredNorm() / spare_samples(),
                                   floor / (d_model.sps * d_model.rows));
         }
@@ -297,7 +303,8 @@ private:
         const double per_symbol = per_input_symbol * (1 + d_course.clock.drift);
         const int first = d_model.window - 1;
         Eigen::VectorXcd turns(d_model.rows);
-        complex_t turn = std::polar(1.0, per_input_symbol * (first + d_course.clock.delay_at(first)));
+        complex_t turn =
+            std::polar(1.0, per_input_symbol * (first + d_course.clock.delay_at(first)));
         const complex_t step = std::polar(1.0, per_symbol);
         for (complex_t& entry : turns) {
             entry = turn;
@@ -322,9 +329,8 @@ private:
         double pull = 0;
         double curvature = 0;
         for (int r = 0; r < d_model.n_rx && frequency_too; ++r) {
-            const matrix slope =
-                Eigen::VectorXd::LinSpaced(d_model.rows, -0.5, 0.5).asDiagonal() * own_part *
-                (each.amplitude[r] * (d_model.rows - 1.0));
+            const matrix slope = Eigen::VectorXd::LinSpaced(d_model.rows, -0.5, 0.5).asDiagonal() *
+                                 own_part * (each.amplitude[r] * (d_model.rows - 1.0));
             pull += rows::dot(slope.data(), lanes(d_residual, r).data(), size).imag();
             curvature += slope.squaredNorm();
             take_out(r, -each.amplitude[r]);
@@ -477,7 +483,8 @@ training_fit::training_fit(const frame_layout& layout, int n_rx, int sps, bool f
 
 training_fit::~training_fit() = default;
 
-fit_result training_fit::fit(const sample_queue& queue, const link_course& course, bool refine) const
+fit_result training_fit::fit(const sample_queue& queue, const link_course& course,
+                             bool refine) const
 {
     return attempt(*d_regression, queue, course).run(refine);
 }

@@ -21,7 +21,8 @@ struct fit_result {
     std::vector<double> echoes;
 };
 
-//! Least-squares estimates of channel, carrier offset, clock drift, DC and noise from a frame's anchor.
+//! Least-squares estimates of channel, carrier offset, clock drift, DC and noise from a frame's
+//! anchor.
 class training_fit
 {
 public:

@@ -47,8 +47,8 @@ std::optional<bool> burst_ends::pass(const sample_t* const* inputs, int count)
     if (d_passed < end) {
         return std::nullopt;
     }
-    const bool dies_away = d_tail_energy / d_tail_length <
-                           0.03 * d_energy / static_cast<double>(end - d_burst_start);
+    const bool dies_away =
+        d_tail_energy / d_tail_length < 0.03 * d_energy / static_cast<double>(end - d_burst_start);
     d_ends.erase(d_ends.begin(), d_ends.upper_bound({end, true}));
     d_burst_start = end;
     d_energy = d_tail_energy = 0;

@@ -41,8 +41,9 @@ private:
 
     struct stream_state {
         explicit stream_state(const channel_estimator_impl& block)
-            : queue(block.d_n_rx), finder(block.d_layout, block.d_n_rx, block.d_sps,
-                                          block.d_max_carrier_offset, block.d_start_key ? frame_finder::mode::hinted : frame_finder::mode::alone),
+            : queue(block.d_n_rx),
+              finder(block.d_layout, block.d_n_rx, block.d_sps, block.d_max_carrier_offset,
+                     block.d_start_key ? frame_finder::mode::hinted : frame_finder::mode::alone),
               clock(block.d_sample_rate)
         {
         }
@@ -92,8 +93,8 @@ private:
         stream_state& stream = *d_stream;
         while (auto found = stream.finder.next(stream.queue)) {
             const std::int64_t start = found->position;
-            const bool follows =
-                stream.frame_end && std::abs(start - *stream.frame_end) <= stream.finder.window() + stream.slack;
+            const bool follows = stream.frame_end && std::abs(start - *stream.frame_end) <=
+                                                         stream.finder.window() + stream.slack;
             const std::int64_t tagged = follows ? *stream.frame_end : start;
             if (!stream.frames.empty() && tagged * d_sps <= stream.frames.back().tag_sample) {
                 continue;
@@ -108,7 +109,8 @@ private:
                 stream.frame_end = start + d_layout.frame_length;
             }
         }
-        d_no_lock.watch(*d_logger, stream.finder.settled() - stream.last_frame - d_layout.frame_length);
+        d_no_lock.watch(*d_logger,
+                        stream.finder.settled() - stream.last_frame - d_layout.frame_length);
     }
 
     std::int64_t ready() const

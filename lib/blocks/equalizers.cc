@@ -114,8 +114,10 @@ private:
         }
         if (d_core.position() > symbols_before_warning && !d_has_had_taps) {
             d_has_had_taps = true;
-            this->d_logger->warn("no taps have come in {} symbols, so the output is zeros: call "
-                           "set_taps(), or see that the estimator upstream finds its training", symbols_before_warning);
+            this->d_logger->warn(
+                "no taps have come in {} symbols, so the output is zeros: call "
+                "set_taps(), or see that the estimator upstream finds its training",
+                symbols_before_warning);
         }
         return done;
     }

@@ -59,10 +59,6 @@ public:
                 done = end;
             }
         };
-        const auto flush_at = [&](int end) {
-            push_until(end);
-            decode([&] { d_decoder.flush(); });
-        };
         get_tags_in_window(d_tags, 0, done, offered);
         for (gr::tag_t& tag : d_tags) {
             const auto item = static_cast<int>(tag.offset - nitems_read(0));
@@ -70,15 +66,17 @@ public:
             // Packets from before a gap still need the old clock.
             stream_clock clock = d_clock;
             if (clock.observe(tag)) {
-                flush_at(item);
+                push_until(item);
+                decode([&] { d_decoder.interrupt(); });
             } else if (tag.key == packet_keys().rx_eob) {
-                flush_at(item + 1);
+                push_until(item + 1);
+                decode([&] { d_decoder.pause(); });
             }
             d_clock = clock;
         }
         push_until(offered);
         if (last) {
-            flush_at(offered);
+            decode([&] { d_decoder.interrupt(); });
         }
         d_left_one = !last;
         const int consumed = last ? offered : offered - 1;

@@ -84,8 +84,7 @@ bool queued_block::input_has_ended()
 void queued_block::forecast(int, gr_vector_int& required)
 {
     // The scheduler ends a block that asks an ended input for more, before it could flush.
-    std::fill(required.begin(), required.end(),
-              has_output() || input_has_ended() ? 0 : 1);
+    std::fill(required.begin(), required.end(), has_output() || input_has_ended() ? 0 : 1);
 }
 
 int queued_block::general_work(int noutput_items, gr_vector_int& ninput_items,
@@ -101,7 +100,8 @@ int queued_block::general_work(int noutput_items, gr_vector_int& ninput_items,
     d_produced = 0;
     int consumed = 0;
     for (bool moved = true; moved && d_produced < noutput_items;) {
-        int count = d_finished ? 0 : std::min(offered - consumed, wanted(noutput_items - d_produced));
+        int count =
+            d_finished ? 0 : std::min(offered - consumed, wanted(noutput_items - d_produced));
         if (count > 0) {
             std::size_t new_tags = queue_tags(static_cast<int>(inputs.size()), consumed, count);
             count = accepted(count, new_tags);

@@ -212,8 +212,7 @@ private:
     //! A symbol's place in the input is where its strongest echo peaks.
     void place_input_tags(const received_chunk& chunk, int item)
     {
-        const std::int64_t peak =
-            chunk.course.position * d_sps + d_stream->strongest_sample;
+        const std::int64_t peak = chunk.course.position * d_sps + d_stream->strongest_sample;
         const std::int64_t first = peak / d_sps;
         if (chunk.gains_lock) {
             carry_tags_before(first * d_sps);
@@ -223,7 +222,8 @@ private:
         }
         d_stream->carried.clear();
         if (const auto time = chunk.index == 0
-                                  ? d_stream->output_clock.time_at(static_cast<double>(peak) + chunk.course.clock.delay * d_sps)
+                                  ? d_stream->output_clock.time_at(static_cast<double>(peak) +
+                                                                   chunk.course.clock.delay * d_sps)
                                   : nullptr) {
             tag_outputs(item, keys().rx_time, time);
         }
@@ -288,7 +288,8 @@ private:
         stream_state& stream = *d_stream;
         const bool changed = chunk.revision != stream.reported_revision ||
                              std::abs(chunk.course.gain / stream.reported_gain - 1) > 0.01;
-        const bool due = chunk.index == 0 || (changed && stream.since_report >= symbols_between_reports);
+        const bool due =
+            chunk.index == 0 || (changed && stream.since_report >= symbols_between_reports);
         stream.since_report =
             std::min((due ? 0 : stream.since_report) + chunk.size(), symbols_between_reports);
         if (!due) {

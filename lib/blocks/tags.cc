@@ -94,8 +94,7 @@ frame_encoder::frame_encoder(const known_symbols& known)
 {
 }
 
-pmt::pmt_t frame_encoder::encode(const link_course& course, int sps, bool follows,
-                                 int slip) const
+pmt::pmt_t frame_encoder::encode(const link_course& course, int sps, bool follows, int slip) const
 {
     return field_writer(d_known)
         .add("follows", pmt::from_bool(follows))

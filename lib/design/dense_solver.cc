@@ -93,7 +93,8 @@ std::optional<complex_vector> dense_solver::iterate(const wiener_problem& proble
         d_transforms = {channel, channel.adjoint(),
                         block_circulant::correlation(d_link, d_period).inverse()};
         const int reach = d_link.noise_bandwidth();
-        d_colour = complex_array<2>({d_link.has_coloured_noise() ? d_link.n_rx() : 0, 2 * reach + 1});
+        d_colour =
+            complex_array<2>({d_link.has_coloured_noise() ? d_link.n_rx() : 0, 2 * reach + 1});
         for (int r = 0; r < d_colour.extent(0); ++r) {
             for (int distance = -reach; distance <= reach; ++distance) {
                 d_colour(r, distance + reach) = std::conj(d_link.noise_entry(r, r + distance));

@@ -206,7 +206,8 @@ void tap_refit::choose_next_set(const channel_model& model, const equalizer_desi
 
     // The error's correlation with each sample: s_j^H (response - d) + sum over i of N_ij f_i.
     d_correlations.assign(static_cast<std::size_t>(span) * n_rx, 0);
-    const int first = std::max(std::min(d_atoms.front().tap, span - 1) - length / d_n_tx * d_sps, 0);
+    const int first =
+        std::max(std::min(d_atoms.front().tap, span - 1) - length / d_n_tx * d_sps, 0);
     for (int tap = first; tap < span; ++tap) {
         for (int r = 0; r < n_rx; ++r) {
             const atom other = locate({tap, r});

@@ -75,7 +75,9 @@ void tap_schedule::adopt(equalizer_design taps)
     d_refits.resize(d_taps.mse.size());
     // Under a budget, a tap's worth says nothing of whether there is room for it.
     const double price =
-        d_options.max_taps ? 0 : price_of_a_tap * (from_db(std::min(d_options.max_loss_db[0], 3.0)) - 1);
+        d_options.max_taps
+            ? 0
+            : price_of_a_tap * (from_db(std::min(d_options.max_loss_db[0], 3.0)) - 1);
     for (std::size_t t = 0; t < d_refits.size(); ++t) {
         d_refits[t].adopt(d_taps, static_cast<int>(t), price);
     }

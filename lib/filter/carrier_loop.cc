@@ -37,10 +37,9 @@ void carrier_loop::set_link(const decision_quality& quality, double variance, do
 {
     const double promised = quality.apparent_error(variance);
     // What the last taps erred beyond their promise is likely to stay, within reason.
-    d_usual_error =
-        d_usual_error > 0 && d_usual_error < 4 * d_promised_error
-            ? promised * std::max(0.5, d_usual_error / d_promised_error)
-            : (variance > 1e-9 ? promised : 0);
+    d_usual_error = d_usual_error > 0 && d_usual_error < 4 * d_promised_error
+                        ? promised * std::max(0.5, d_usual_error / d_promised_error)
+                        : (variance > 1e-9 ? promised : 0);
     d_quality = &quality;
     d_variance = variance;
     d_promised_error = promised;
@@ -168,10 +167,11 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
             bend();
         }
         d_lost_blocks = 0;
-        d_usual_error = d_usual_error > 0
-                            ? d_usual_error + count / 512.0 * (std::min(error, 4 * d_usual_error) -
-                                                               d_usual_error)
-                            : std::max(error, 1e-12);
+        d_usual_error =
+            d_usual_error > 0
+                ? d_usual_error +
+                      count / 512.0 * (std::min(error, 4 * d_usual_error) - d_usual_error)
+                : std::max(error, 1e-12);
         const double alarm = alarm_sigmas * alarm_sigmas * drift_smoothing / (2 - drift_smoothing) *
                              d_usual_error / (2 * loop_block * d_power);
         const double share = drift_smoothing * count / loop_block;
@@ -250,8 +250,8 @@ void carrier_loop::bend()
 void carrier_loop::coast()
 {
     const double sweep = d_line_slope * loop_block;
-    d_following = d_line_age < symbols_before_coasting ||
-                  sweep * sweep / 12 * d_power > 0.02 * d_usual_error;
+    d_following =
+        d_line_age < symbols_before_coasting || sweep * sweep / 12 * d_power > 0.02 * d_usual_error;
     if (d_following) {
         d_state.step_size = std::max(d_state.step_size, least_step);
         return;

@@ -12,11 +12,10 @@ int symmetry_of(const slicer& constellation)
 {
     for (const int order : {16, 8, 4, 2}) {
         const sample_t turn(std::polar(1.0, two_pi / order));
-        if (std::all_of(constellation.points.begin(), constellation.points.end(),
-                        [&](sample_t point) {
-                            return std::norm(constellation.decide(point * turn) - point * turn) <
-                                   1e-4F;
-                        })) {
+        if (std::all_of(
+                constellation.points.begin(), constellation.points.end(), [&](sample_t point) {
+                    return std::norm(constellation.decide(point * turn) - point * turn) < 1e-4F;
+                })) {
             return order;
         }
     }
@@ -52,8 +51,8 @@ decision_quality::decision_quality(const slicer& constellation)
       d_first_variance(d_spacing / 40)
 {
     const auto& points = constellation.points;
-    const float peak = -2 * *std::min_element(constellation.offsets.begin(),
-                                              constellation.offsets.end());
+    const float peak =
+        -2 * *std::min_element(constellation.offsets.begin(), constellation.offsets.end());
     d_margin = std::sqrt(d_spacing / peak) / 2;
 
     const std::vector<sample_t> noise = gaussian_spiral(1024);

@@ -149,15 +149,23 @@ void decision_stage::read_decisions(int stream, int count, sample_t* symbols) co
 kernels::decision_job decision_stage::job(const stream_pointers& filtered,
                                           const stream_pointers& soft, int back)
 {
-    return {&units(), d_feedback.data(), d_n_tx, filtered, soft, d_decisions.at(d_position - back),
+    return {&units(),
+            d_feedback.data(),
+            d_n_tx,
+            filtered,
+            soft,
+            d_decisions.at(d_position - back),
             d_decisions.stride()};
 }
 
 //! For the block in hand, from its symbol `first` on.
 following_job decision_stage::block_job(int first)
 {
-    following_job result{job({}, {}, d_filled - first), d_block_rules.data() + first,
-                         d_lead_weights.data(), {}, d_block_turns.data() + first};
+    following_job result{job({}, {}, d_filled - first),
+                         d_block_rules.data() + first,
+                         d_lead_weights.data(),
+                         {},
+                         d_block_turns.data() + first};
     for (int t = 0; t < d_n_tx; ++t) {
         result.decisions.filtered[t] = d_block_filtered[t].data() + first;
         result.decisions.soft[t] = d_block_soft[t].data() + first;
@@ -214,9 +222,10 @@ void decision_stage::run(const stream_pointers& filtered, const stream_pointers&
         const stream_pointers output = kernels::advanced(soft, d_n_tx, done);
         const bool plain =
             d_filled == 0 && !d_keeps_blocks && !d_needs_care && !d_carrier.following();
-        const int blocks = plain ? std::min(std::min(count - done, plain_symbols_ahead()) / loop_block,
-                                            d_carrier.blocks_foreseen())
-                                 : 0;
+        const int blocks =
+            plain ? std::min(std::min(count - done, plain_symbols_ahead()) / loop_block,
+                             d_carrier.blocks_foreseen())
+                  : 0;
         done += blocks > 0 ? run_foreseen(input, output, blocks)
                            : run_in_block(input, output, std::min(count - done, left_in_block()));
     }

@@ -18,7 +18,8 @@ struct block_report {
     int known;         //!< how many of them were training
     int constellation; //!< of the others
     float level;       //!< amplitude of the feedforward output, over what the taps promise
-    std::array<float, limits::ports> error; //!< each stream's mean squared distance to its decisions
+    std::array<float, limits::ports>
+        error; //!< each stream's mean squared distance to its decisions
 };
 
 //! Everything behind the feedforward filter: the carrier loop, the feedback and the decisions.

@@ -4,7 +4,8 @@
 #include "filter/fir_kernels.h"
 #include "filter/slicer.h"
 
-//! Kernels of the carrier loop and the adaptation, which both look at one block of symbols at a time.
+//! Kernels of the carrier loop and the adaptation, which both look at one block of symbols at a
+//! time.
 namespace gr::sparse_eq::kernels
 {
 

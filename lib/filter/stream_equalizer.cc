@@ -64,8 +64,9 @@ void stream_equalizer::set_step_size(double step_size)
 void stream_equalizer::restart_loops()
 {
     if (decision_stage* const decisions = d_driver.decisions()) {
-        decisions->carrier().restart(d_frame.known ? static_cast<int>(d_frame.known->positions.size())
-                                                   : limits::training_length);
+        decisions->carrier().restart(d_frame.known
+                                         ? static_cast<int>(d_frame.known->positions.size())
+                                         : limits::training_length);
     }
     if (d_sps > 1) {
         const bool was_engaged = d_timing.engaged();
@@ -191,7 +192,8 @@ void stream_equalizer::produce(sample_t* const* outputs, int count)
     for (int done = 0; done < count;) {
         const int unmeasured = follows_timing() ? symbols_to_timing_update() - measured : batch;
         const bool by_blocks = decisions != nullptr && (d_step_size > 0 || unmeasured <= 0);
-        const int piece = std::min(count - done, by_blocks ? decisions->left_in_block() : unmeasured);
+        const int piece =
+            std::min(count - done, by_blocks ? decisions->left_in_block() : unmeasured);
         if (decisions != nullptr) {
             decisions->keep_blocks(by_blocks);
         }

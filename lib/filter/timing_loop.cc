@@ -100,17 +100,18 @@ void timing_loop::update(int elapsed)
 
     const double unknown_drift =
         std::sqrt(d_covariance.slope) + (d_engaged ? 0 : std::abs(d_line.drift));
-    d_interval = static_cast<int>(std::clamp<double>(tolerated_error / unknown_drift,
-                                                     first_interval,
-                                                     std::min(2 * d_interval, longest_interval))) /
-                 loop_block * loop_block;
+    d_interval =
+        static_cast<int>(std::clamp<double>(tolerated_error / unknown_drift, first_interval,
+                                            std::min(2 * d_interval, longest_interval))) /
+        loop_block * loop_block;
     d_pull = d_curvature = d_error = 0;
     d_measured = 0;
 }
 
 int timing_loop::shed_delay()
 {
-    const int whole = std::abs(d_course.delay) > largest_delay ? static_cast<int>(d_course.delay) : 0;
+    const int whole =
+        std::abs(d_course.delay) > largest_delay ? static_cast<int>(d_course.delay) : 0;
     d_course.delay -= whole;
     d_line.delay -= whole;
     return whole;

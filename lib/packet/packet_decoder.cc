@@ -1,47 +1,65 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "packet/packet_decoder.h"
 
-#include "filter/feedforward_filter.h"
 #include "support/power_profile.h"
 
 #include <numeric>
 
 namespace gr::sparse_eq
 {
-
-packet_decoder::packet_decoder(const frame_format& waveform, const receiver_options& options)
-    : d_codec(waveform), d_options(options), d_samples(options.n_rx)
+namespace
 {
-    restart();
+
+void append(const received_chunk& chunk, soft_frame& frame)
+{
+    for (std::size_t t = 0; t < chunk.soft.size(); ++t) {
+        const auto first = static_cast<std::ptrdiff_t>(frame.symbols[t].size());
+        frame.symbols[t].insert(frame.symbols[t].end(), chunk.soft[t].begin(), chunk.soft[t].end());
+        std::vector<float>& variances = frame.variances[t];
+        variances.resize(frame.symbols[t].size(), 1);
+        for (std::size_t i = 0; !chunk.blank && i < chunk.variances.size(); ++i) {
+            const bool is_last = i + 1 == chunk.variances.size();
+            std::fill(variances.begin() + first + chunk.variances[i].first,
+                      is_last ? variances.end()
+                              : variances.begin() + first + chunk.variances[i + 1].first,
+                      chunk.variances[i].variance[t]);
+        }
+    }
 }
 
-void packet_decoder::restart()
+} // namespace
+
+packet_decoder::packet_decoder(const frame_format& waveform, const receiver_options& options)
+    : d_codec(waveform), d_sps(options.sps), d_core(d_codec.layout().frame, options),
+      d_samples(options.n_rx), d_lead((waveform.max_delay_spread + 16) * options.sps)
 {
-    const frame_layout& frame = d_codec.layout().frame;
-    d_core.emplace(frame, d_options);
-    // A frame at the very start needs room for the channel window that opens before it.
-    const int lead = (frame.max_delay_spread + 16) * d_options.sps;
-    const std::vector<sample_t> zeros(lead);
-    d_core->samples().push(std::vector(d_options.n_rx, zeros.data()).data(), lead);
-    d_core_origin = d_samples.end() - lead;
+    d_core.set_header_reader(this);
+    const std::vector<sample_t> zeros(d_lead);
+    push(std::vector(options.n_rx, zeros.data()).data(), d_lead);
 }
 
 void packet_decoder::push(const sample_t* const* inputs, int count)
 {
-    d_core->samples().push(inputs, count);
+    d_core.push(inputs, count);
     d_samples.push(inputs, count);
     drain();
-    const std::int64_t settled = d_core_origin + d_core->settled() * d_options.sps;
+    const std::int64_t settled = d_core.settled() * d_sps;
     d_samples.discard_before(d_open ? std::min(settled, d_place.sample) : settled);
 }
 
-void packet_decoder::flush()
+void packet_decoder::pause()
 {
-    d_core->samples().finish();
+    d_core.end_burst(false);
     drain();
+}
+
+void packet_decoder::interrupt()
+{
+    d_core.end_burst(true);
+    drain();
+    d_core.mark_gap(d_samples.end());
     drop_frame();
     d_assembler.give_up();
-    restart();
 }
 
 std::optional<received_packet> packet_decoder::next()
@@ -56,13 +74,28 @@ std::optional<received_packet> packet_decoder::next()
 
 void packet_decoder::drain()
 {
-    while (const auto chunk = d_core->next()) {
+    while (const received_chunk* const chunk = d_core.next()) {
         add(*chunk);
     }
 }
 
+std::optional<frame_extent> packet_decoder::read(const symbol_rows& soft, double noise_variance)
+{
+    const std::vector variances(soft.front().size(), static_cast<float>(noise_variance));
+    const auto header = d_codec.decode_header({soft, std::vector(soft.size(), variances)});
+    if (header && header->version != packet_format_version) {
+        d_foreign_version = header->version;
+    }
+    if (!header || !d_codec.layout().holds(*header)) {
+        return std::nullopt;
+    }
+    d_just_read = header;
+    return frame_extent{d_codec.layout().frame_length(*header), header->constellation};
+}
+
 void packet_decoder::add(const received_chunk& chunk)
 {
+    const auto header = std::exchange(d_just_read, std::nullopt);
     if (chunk.index == 0) {
         drop_frame();
         open_frame(chunk);
@@ -70,24 +103,19 @@ void packet_decoder::add(const received_chunk& chunk)
     if (!d_open) {
         return;
     }
-    const packet_layout& layout = d_codec.layout();
-    for (int t = 0; t < layout.frame.n_tx; ++t) {
-        d_soft.symbols[t].insert(d_soft.symbols[t].end(), chunk.soft[t].begin(),
-                                 chunk.soft[t].end());
-        d_soft.variances[t].resize(
-            d_soft.symbols[t].size(),
-            chunk.blank ? 1 : static_cast<float>(output_noise_variance(chunk.taps, t)));
-    }
+    append(chunk, d_soft);
     if (!chunk.blank) {
-        d_report.frequency = chunk.estimate.frequency;
-        d_place.frequency = chunk.estimate.frequency;
+        d_report.frequency = d_place.frequency = chunk.course.frequency;
         d_report.active_taps =
-            std::accumulate(chunk.taps.active_taps.begin(), chunk.taps.active_taps.end(), 0);
+            std::accumulate(chunk.taps->active_taps.begin(), chunk.taps->active_taps.end(), 0);
     }
-    if (!d_header && d_soft.size() >= layout.header_end()) {
-        read_header();
+    if (header) {
+        d_header = header;
+        if (!d_assembler.wants(*header)) {
+            drop_frame();
+        }
     }
-    if (d_header && d_soft.size() >= layout.frame_length(*d_header)) {
+    if (d_header && d_soft.size() >= d_codec.layout().frame_length(*d_header)) {
         close_frame();
     }
 }
@@ -98,24 +126,12 @@ void packet_decoder::open_frame(const received_chunk& chunk)
     d_soft.symbols.assign(d_codec.layout().frame.n_tx, {});
     d_soft.variances.assign(d_codec.layout().frame.n_tx, {});
     if (d_open) {
-        const complex_array<3>& channel = chunk.estimate.model.channel;
-        d_place.sample = d_core_origin + chunk.estimate.position * d_options.sps;
-        d_place.window = ceil_div(channel.extent(2), d_options.sps);
-        d_report.sample = static_cast<double>(d_place.sample + first_lag_above(channel, 1));
-    }
-}
-
-void packet_decoder::read_header()
-{
-    const auto header = d_codec.decode_header(d_soft);
-    if (header && header->version != packet_format_version) {
-        d_foreign_version = header->version;
-    }
-    if (header && d_codec.layout().holds(*header)) {
-        d_header = header;
-    }
-    if (!d_header || !d_assembler.wants(*d_header)) {
-        drop_frame();
+        d_place.sample = chunk.course.position * d_sps;
+        d_place.window = ceil_div(chunk.model->channel.extent(2), d_sps);
+        d_place.tones = chunk.course.tones;
+        d_report.sample = static_cast<double>(d_place.sample - d_lead +
+                                              first_lag_above(chunk.model->channel, 1)) +
+                          chunk.course.clock.delay * d_sps;
     }
 }
 
@@ -156,7 +172,7 @@ std::optional<byte_vector> packet_decoder::decode_data(const packet_header& head
         !turbo_equalizer::can_fit(frame, d_place.window, length)) {
         return std::nullopt;
     }
-    turbo_equalizer equalizer(frame, d_samples, d_options.sps, d_place, length);
+    turbo_equalizer equalizer(frame, d_samples, d_sps, d_place, length);
     for (int pass = 0; pass < most_passes; ++pass) {
         const byte_vector before = std::exchange(
             checked, d_codec.decode(header, equalizer.equalize(d_codec.encode(header, checked))));

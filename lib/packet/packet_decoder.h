@@ -11,14 +11,16 @@ namespace gr::sparse_eq
 {
 
 //! Matched-filtered samples in, packets out.
-class packet_decoder
+class packet_decoder : private header_reader
 {
 public:
     packet_decoder(const frame_format& waveform, const receiver_options& options);
 
     void push(const sample_t* const* inputs, int count);
-    //! Decodes all that has come, as if silence followed. More may be pushed afterwards.
-    void flush();
+    //! No more may come for a while: decodes every frame whose samples are all here.
+    void pause();
+    //! The next sample, if there is one, does not follow from the last.
+    void interrupt();
 
     std::optional<received_packet> next();
     //! The equalized data of the latest frame, on stream 0, if there is a new one.
@@ -28,21 +30,25 @@ public:
     std::uint64_t damaged() const { return d_assembler.damaged(); }
 
 private:
-    void restart();
+    int header_end() const override { return d_codec.layout().header_end(); }
+    std::optional<frame_extent> read(const symbol_rows& soft, double noise_variance) override;
+
     void drain();
     void add(const received_chunk& chunk);
     void open_frame(const received_chunk& chunk);
-    void read_header();
     void close_frame();
     std::optional<byte_vector> decode_data(const packet_header& header);
     void drop_frame();
 
     frame_codec d_codec;
-    receiver_options d_options;
+    int d_sps;
     packet_assembler d_assembler;
-    std::optional<frame_receiver> d_core;
-    sample_queue d_samples;         //!< kept for the turbo equalizer
-    std::int64_t d_core_origin = 0; //!< our count of the core's sample 0
+    frame_receiver d_core;
+    sample_queue d_samples; //!< kept for the turbo equalizer
+    //! Zeros before the stream, where the window of a frame at its very start can open.
+    int d_lead;
+    //! The core asks for a header before it gives out the chunk that completes it.
+    std::optional<packet_header> d_just_read;
 
     // The frame in progress.
     bool d_open = false;

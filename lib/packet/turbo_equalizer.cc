@@ -35,6 +35,14 @@ turbo_equalizer::turbo_equalizer(const frame_layout& layout, const sample_queue&
     const auto rows = static_cast<int>(d_samples.rows());
     for (int column = 0; column < d_samples.cols(); ++column) {
         queue.read(column / sps, place.sample + column % sps, rows, sps, &d_samples(0, column));
+        for (const tone& each : place.tones) {
+            complex_t value =
+                each.amplitude[column / sps] * std::polar(1.0, each.frequency * (column % sps));
+            const complex_t step = std::polar(1.0, each.frequency * sps);
+            for (int k = 0; k < rows; ++k, value *= step) {
+                d_samples(k, column) -= sample_t(value);
+            }
+        }
     }
     d_samples.stableNormalize();
     for (int k = 0; k < rows; ++k) {

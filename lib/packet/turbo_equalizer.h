@@ -3,6 +3,7 @@
 
 #include "packet/frame_codec.h"
 #include "support/sample_queue.h"
+#include "track/link_course.h"
 
 #include <Eigen/Core>
 
@@ -26,9 +27,10 @@ class turbo_equalizer
 {
 public:
     struct frame_place {
-        std::int64_t sample = 0; //!< of the first symbol at lag 0
-        int window = 0;          //!< lags of the channel, in symbols
-        double frequency = 0;    //!< radians a symbol
+        std::int64_t sample = 0;      //!< of the first symbol at lag 0
+        int window = 0;               //!< lags of the channel, in symbols
+        double frequency = 0;         //!< radians a symbol
+        std::vector<tone> tones = {}; //!< to take out, as they are at that sample
     };
 
     //! Whether the channel has few enough taps for a dense fit to a frame of this length.

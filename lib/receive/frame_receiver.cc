@@ -28,7 +28,8 @@ const frame_layout& checked(const frame_layout& layout)
 frame_receiver::frame_receiver(const frame_layout& layout, const receiver_options& options)
     : d_layout(checked(layout)), d_sps(checked_sps(options.sps)),
       d_blanker(checked_n_rx(options.n_rx), d_sps, layout.frame_length), d_queue(options.n_rx),
-      d_finder(layout, options.n_rx, d_sps, options.max_carrier_offset, frame_finder::mode::tracked),
+      d_finder(layout, options.n_rx, d_sps, options.max_carrier_offset,
+               frame_finder::mode::tracked),
       d_link(d_layout, options, d_finder.window()), d_header(layout.n_tx)
 {
     d_chunk.soft.resize(layout.n_tx);
@@ -70,8 +71,9 @@ void frame_receiver::mark_gap(std::int64_t sample)
 
 std::int64_t frame_receiver::settled() const
 {
-    std::int64_t earliest =
-        d_state == state::searching ? d_finder.settled() : search_start(d_frame_start) - d_finder.reach_back();
+    std::int64_t earliest = d_state == state::searching
+                                ? d_finder.settled()
+                                : search_start(d_frame_start) - d_finder.reach_back();
     if (d_found) {
         earliest = std::min(earliest, d_found->position);
     }
@@ -84,8 +86,8 @@ std::int64_t frame_receiver::settled() const
 //! Where another frame's anchor could be, if the symbols up to this position were this frame's.
 std::int64_t frame_receiver::search_start(std::int64_t sound_until) const
 {
-    const std::int64_t past_anchor = d_frame_start + d_layout.anchor_offset +
-                                     d_layout.anchor.extent(1) - d_finder.window() / 2;
+    const std::int64_t past_anchor =
+        d_frame_start + d_layout.anchor_offset + d_layout.anchor.extent(1) - d_finder.window() / 2;
     const std::int64_t position = d_link.course().position;
     return std::max({std::min(past_anchor, d_frame_start + d_layout.anchor_offset + d_frame_length -
                                                d_link.window()),
@@ -202,11 +204,13 @@ std::optional<channel_estimate> frame_receiver::rehearsed(const channel_estimate
         }
         const double foreseen =
             before.frequency * static_cast<double>(d_link.course().position - before.position);
-        turned += foreseen + std::remainder(d_link.course().phase - before.phase - foreseen, two_pi);
+        turned +=
+            foreseen + std::remainder(d_link.course().phase - before.phase - foreseen, two_pi);
     }
     // The anchor's own estimate holds at its middle.
     const double middle = d_layout.anchor.extent(1) / 2.0 + d_link.strongest_lag();
-    const double change = (turned - first.frequency * length) / (length + d_link.strongest_lag() - middle);
+    const double change =
+        (turned - first.frequency * length) / (length + d_link.strongest_lag() - middle);
     at_anchor.frequency += change;
     at_anchor.phase -= change * (d_layout.anchor.extent(1) + d_finder.window()) / 2;
     at_anchor.move_origin(-offset, d_sps);
@@ -247,8 +251,8 @@ int frame_receiver::count_before_interruption(int planned) const
     // A gap in the window's opening margin lies before the frame.
     const auto gap = std::lower_bound(d_gaps.begin(), d_gaps.end(),
                                       std::max(position - 1, d_frame_start + d_link.window()));
-    return static_cast<int>(std::max<std::int64_t>(
-        (gap == d_gaps.end() ? end : std::min(end, *gap)) - position, 0));
+    return static_cast<int>(
+        std::max<std::int64_t>((gap == d_gaps.end() ? end : std::min(end, *gap)) - position, 0));
 }
 
 bool frame_receiver::run()
@@ -342,7 +346,8 @@ bool frame_receiver::close_frame()
         const bool broken = std::any_of(d_gaps.begin(), d_gaps.end(), [&](std::int64_t gap) {
             return gap >= end - 1 && gap < end + d_layout.anchor_offset + d_layout.anchor.extent(1);
         });
-        d_outlook = broken || d_awaits_header ? outlook::silent : d_link.check_next_training(d_queue);
+        d_outlook =
+            broken || d_awaits_header ? outlook::silent : d_link.check_next_training(d_queue);
         if (d_outlook == outlook::absent && !d_found) {
             // Whole symbols can be lost without a trace, and the next frame has then come early.
             d_sound_until = d_frame_start;
@@ -358,8 +363,9 @@ bool frame_receiver::close_frame()
         return false;
     }
     const bool found_in_place = d_found && std::abs(d_found->position - end) <= window;
-    const bool keeps_link = d_outlook == outlook::same || (d_outlook == outlook::changed &&
-                                                           !(d_found && d_found->position <= end + window));
+    const bool keeps_link =
+        d_outlook == outlook::same ||
+        (d_outlook == outlook::changed && !(d_found && d_found->position <= end + window));
     d_outlook.reset();
     d_chunk.loses_lock = !keeps_link && !found_in_place;
     d_state = d_chunk.loses_lock ? state::searching : state::running;

@@ -89,7 +89,7 @@ private:
 
     state d_state = state::searching;
     pause d_pause = pause::none;
-    std::int64_t d_paused_search = 0;       //!< where the search goes on after the pause
+    std::int64_t d_paused_search = 0;        //!< where the search goes on after the pause
     std::optional<channel_estimate> d_found; //!< the next frame that the search has found
     bool d_adopts_found = false;
     bool d_is_searching = true;

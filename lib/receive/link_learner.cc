@@ -72,10 +72,11 @@ const channel_model& link_learner::publish()
     const std::vector<float>& profile = d_tracker.profile();
     const auto strongest = std::max_element(profile.begin(), profile.end());
     const auto matters = [&](float power) { return power >= noticeable_echo * *strongest; };
-    d_echoes = {static_cast<int>(std::find_if(profile.begin(), strongest, matters) - profile.begin()),
-                static_cast<int>(strongest - profile.begin()),
-                static_cast<int>(profile.rend() - 1 -
-                                 std::find_if(profile.rbegin(), profile.rend() - 1, matters))};
+    d_echoes = {
+        static_cast<int>(std::find_if(profile.begin(), strongest, matters) - profile.begin()),
+        static_cast<int>(strongest - profile.begin()),
+        static_cast<int>(profile.rend() - 1 -
+                         std::find_if(profile.rbegin(), profile.rend() - 1, matters))};
     return d_model;
 }
 
@@ -144,7 +145,8 @@ void link_learner::learn(link_course& course, const equalized_chunk& chunk)
         d_colour_is_new = true;
         d_next_colour = d_age + rows * (d_age < youth ? 1 : 4);
     }
-    d_colour_is_new = d_colour_is_new || has_risen || d_residual.count() > 64 || d_age % 256 < chunk.count;
+    d_colour_is_new =
+        d_colour_is_new || has_risen || d_residual.count() > 64 || d_age % 256 < chunk.count;
 }
 
 void link_learner::search(link_course& course, int start)

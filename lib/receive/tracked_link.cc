@@ -132,8 +132,9 @@ int tracked_link::next_count() const
     const int step = wanted < 64 ? shortest_chunk : kernels::loop_block;
     int count = std::min(wanted / step * step, d_frame_length - d_index);
     if (count < longest_chunk / 2) {
-        const auto next = std::upper_bound(d_runs.begin(), d_runs.end(), d_index,
-                                           [](int index, known_run run) { return index < run.first; });
+        const auto next =
+            std::upper_bound(d_runs.begin(), d_runs.end(), d_index,
+                             [](int index, known_run run) { return index < run.first; });
         count = next == d_runs.end() ? count : std::min(count, next->first - d_index);
     }
     return count;
@@ -188,7 +189,10 @@ std::int64_t tracked_link::end_of_input(int count) const
     return d_course.end_after(reach);
 }
 
-int tracked_link::longest_wait() const { return longest_preview + probe_rows + 3 * d_longest_window; }
+int tracked_link::longest_wait() const
+{
+    return longest_preview + probe_rows + 3 * d_longest_window;
+}
 
 agreement tracked_link::observe(const sample_queue& queue, const probe& place)
 {
@@ -388,7 +392,8 @@ tracked_link::outlook tracked_link::check_next_training(const sample_queue& queu
                 }
                 const decision_stage& stage = *d_driver.decisions();
                 const double step = two_pi / stage.quality(stage.payload()).symmetry();
-                const complex_t slip = std::polar(1.0, step * std::round(std::arg(all.factor()) / step));
+                const complex_t slip =
+                    std::polar(1.0, step * std::round(std::arg(all.factor()) / step));
                 if (std::norm(all.factor() - slip) > 0.05) {
                     return outlook::changed;
                 }
@@ -400,7 +405,7 @@ tracked_link::outlook tracked_link::check_next_training(const sample_queue& queu
         piece.rows = std::min(probe_rows, anchor.first + anchor.length - piece.first);
     }
     return all.received_energy - all.symbols < 0.2 * all.predicted_energy ? outlook::silent
- : outlook::absent;
+                                                                          : outlook::absent;
 }
 
 } // namespace gr::sparse_eq

@@ -54,8 +54,9 @@ bool small_cholesky::factorize()
 void small_cholesky::forward(complex_t* values, int first) const
 {
     for (int i = first; i < d_size; ++i) {
-        values[i] = (values[i] - short_dot(&d_rows[i * d_size + first], values + first, i - first)) *
-                    d_inverse_pivots[i];
+        values[i] =
+            (values[i] - short_dot(&d_rows[i * d_size + first], values + first, i - first)) *
+            d_inverse_pivots[i];
     }
 }
 

@@ -42,7 +42,7 @@ streams receive(const frame_format& frame, const streams& samples, int piece)
     for (int pushed = 0, total = static_cast<int>(samples[0].size()); pushed < total;
          pushed += piece) {
         core.push(pointers_into<const sample_t*>(samples, pushed).data(),
-                            std::min(piece, total - pushed));
+                  std::min(piece, total - pushed));
         if (pushed + piece >= total) {
             core.finish();
         }

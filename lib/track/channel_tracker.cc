@@ -13,7 +13,8 @@ namespace
 constexpr std::array memories = {12.0, 22.0, 40.0, 75.0, 150.0, 330.0, 800.0, 2500.0, 30000.0};
 //! Symbols over which prediction errors are summed.
 constexpr double judging_span = 1500;
-//! A longer memory is cheaper to run, so it wins if it errs by no more than this share of the noise.
+//! A longer memory is cheaper to run, so it wins if it errs by no more than this share of the
+//! noise.
 constexpr double near_tie = 0.004;
 constexpr double noise_span = 600;
 constexpr double subspace_span = 10000;
@@ -159,13 +160,12 @@ void channel_tracker::add_previews(double time, const channel_preview* previews,
 //! alone could well have made is dropped, the sooner the more taps there are to choose from.
 void channel_tracker::shrink()
 {
-    const double error = d_filters[d_for_rest].covariance.value +
-                         (d_for_paths < d_for_rest
-                              ? d_paths.rank() / std::min(d_experience, subspace_span)
-                              : 0);
+    const double error =
+        d_filters[d_for_rest].covariance.value +
+        (d_for_paths < d_for_rest ? d_paths.rank() / std::min(d_experience, subspace_span) : 0);
     const auto odds = static_cast<float>(std::max(2.0, std::log(d_shape.taps()) - 1.5));
-    const auto share = static_cast<float>(
-        d_unsmoothed / (d_unsmoothed + std::min(d_experience / 4, 1000.0)));
+    const auto share =
+        static_cast<float>(d_unsmoothed / (d_unsmoothed + std::min(d_experience / 4, 1000.0)));
     d_unsmoothed = 0;
     d_profile.assign(d_shape.window, 0);
     for (int link = 0; link < d_shape.links(); ++link) {
@@ -210,8 +210,8 @@ void channel_tracker::measure(residual& seen)
     // X^H X is near n I only for symbols that look random. On a payload that repeats, z overshoots
     // by the curvature |X step|^2 / (n |step|^2).
     const int rows = std::min(seen.count(), checked_symbols);
-    seen.convolve(d_shape, d_scratch.data(), loudest, seen.symbols().after((seen.count() - rows) / 2),
-                  d_sums.data(), rows);
+    seen.convolve(d_shape, d_scratch.data(), loudest,
+                  seen.symbols().after((seen.count() - rows) / 2), d_sums.data(), rows);
     const double curvature = kernels::energy(d_sums.data(), rows) / (rows * most);
     const double usual = 1 + d_shape.n_tx * d_shape.window / std::max(seen.weight(), 16.0);
     d_measured = d_taps;
@@ -249,7 +249,8 @@ void channel_tracker::learn(residual& seen, int start)
     const double keep = judging_span / (judging_span + weight);
     for (filter& each : d_filters) {
         each.covariance.advance(elapsed, each.process_noise());
-        each.covariance.value += each.process_noise() > 0 ? 0 : elapsed / (each.memory * each.memory);
+        each.covariance.value +=
+            each.process_noise() > 0 ? 0 : elapsed / (each.memory * each.memory);
         kernels::add_scaled(each.value.data(), static_cast<float>(elapsed), each.slope.data(),
                             d_shape.size());
         d_scratch = d_measured;
@@ -268,7 +269,8 @@ void channel_tracker::learn(residual& seen, int start)
     choose_filters();
 
     for (int link = 0; link < d_shape.links(); ++link) {
-        d_paths.add(&d_measured[link * d_shape.link_size()], weight * precision(link / d_shape.n_tx));
+        d_paths.add(&d_measured[link * d_shape.link_size()],
+                    weight * precision(link / d_shape.n_tx));
     }
     d_paths.settle(std::max(1 - weight / subspace_span, 0.9), d_shape.sps);
 }
@@ -347,11 +349,13 @@ common_motion channel_tracker::shed_common_motion(int symbols)
     const double own_sliding = sliding - overlap * turning / power;
     const double by_drift = own_sliding * own_sliding / own_steepness;
     const double by_chance = source.covariance.slope * d_shape.sps;
-    const double drift = d_shape.sps > 1 && by_drift > 6 * by_chance ? -own_sliding / own_steepness : 0;
+    const double drift =
+        d_shape.sps > 1 && by_drift > 6 * by_chance ? -own_sliding / own_steepness : 0;
     const double frequency = (turning + drift * overlap) / power;
 
     const double explained = turning * turning / power + by_drift;
-    motion = std::max(motion - source.covariance.slope * d_shape.links() * d_shape.taps(), explained);
+    motion =
+        std::max(motion - source.covariance.slope * d_shape.links() * d_shape.taps(), explained);
     d_common_share += symbols / (symbols + std::min(8 * source.memory, d_experience / 4)) *
                       (explained / (motion + 1e-300) - d_common_share);
     const double rate = d_common_share > 0.7 ? 0.5 : std::min(0.5, symbols / (60 * source.memory));

@@ -57,7 +57,10 @@ public:
     //! The mean squared residual, which includes the estimate's own error.
     double noise(int antenna) const { return d_noise[antenna]; }
     //! One over that, and 0 for a dead antenna.
-    double precision(int antenna) const { return d_noise[antenna] > 1e-34 ? 1 / d_noise[antenna] : 0; }
+    double precision(int antenna) const
+    {
+        return d_noise[antenna] > 1e-34 ? 1 / d_noise[antenna] : 0;
+    }
     //! Recent power at each lag, over the noise, for an average sample.
     const std::vector<float>& profile() const { return d_profile; }
     //! Symbols over which the quickest part of the channel is averaged.

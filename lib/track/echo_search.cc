@@ -50,7 +50,8 @@ void echo_search::add(const channel_tracker& tracker, const residual& seen, int 
     for (int lane = 0; lane < shape.lanes(); ++lane) {
         for (int t = 0; t < shape.n_tx; ++t) {
             const sample_t* const errors = seen.weighted()[lane];
-            kernels::correlate(errors, seen.symbols()[t] + d_before, rows, d_before, d_fresh.data());
+            kernels::correlate(errors, seen.symbols()[t] + d_before, rows, d_before,
+                               d_fresh.data());
             kernels::correlate(errors, seen.symbols()[t] - shape.window, rows, d_lags - d_before,
                                &d_fresh[d_before]);
             sample_t* const sums = &d_sums[(lane * shape.n_tx + t) * d_lags];
@@ -68,7 +69,8 @@ int echo_search::worthwhile_lags(const channel_tracker& tracker, int first, int 
     const double evidence_of_all = shape.n_rx * d_weight * d_weight / d_squared_weight;
     const double price =
         shape.links() + 0.7 * std::sqrt(shape.links()) + share_for_each_lag * evidence_of_all;
-    double best = std::max(least_evidence * std::sqrt(shape.links()), least_share * evidence_of_all);
+    double best =
+        std::max(least_evidence * std::sqrt(shape.links()), least_share * evidence_of_all);
     double sum = 0;
     int lags = 0;
     for (int i = 0; i < count; ++i) {
@@ -112,8 +114,8 @@ std::optional<window_change> echo_search::advise(const channel_tracker& tracker,
         change.back = -spare(tracker.profile().rbegin(), std::min(excess, change.front));
     }
     for (int* side : {&change.back, &change.front}) {
-        *side -= std::clamp(shape.window + change.front + change.back - longest, 0,
-                            std::max(*side, 0));
+        *side -=
+            std::clamp(shape.window + change.front + change.back - longest, 0, std::max(*side, 0));
     }
     if (change.front <= 0 && change.back <= 0) {
         return std::nullopt;

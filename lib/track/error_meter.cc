@@ -33,7 +33,10 @@ struct expectation {
 };
 
 //! The mean of n squared errors passes (1 + 8 / sqrt(n)) times its own about once in 1e9.
-double leap_for(int count) { return count == kernels::loop_block ? 2.414 : 1 + 8 / std::sqrt(count); }
+double leap_for(int count)
+{
+    return count == kernels::loop_block ? 2.414 : 1 + 8 / std::sqrt(count);
+}
 
 double garbage_share(const sample_t* soft, const sample_t* decided, int count, double spacing)
 {
@@ -87,7 +90,8 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
         }
         const double variance =
             promised * std::max(0.3, 1 + pull / (information + weight_of_promise));
-        d_excess[t] = std::clamp(d_excess[t] * (1 + pull / (information + d_experience[t])), 0.5, 4.0);
+        d_excess[t] =
+            std::clamp(d_excess[t] * (1 + pull / (information + d_experience[t])), 0.5, 4.0);
         d_experience[t] = std::min(d_experience[t] + information, longest_experience);
 
         int weighed = -1;
@@ -118,8 +122,8 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
             const double hidden = share * (std::min(quality.spacing(), 0.5) + share) *
                                   (block.count - block.known) / block.count;
             verdict.variance[t] = static_cast<float>(error + hidden);
-            verdict.decision_weight = std::min(
-                verdict.decision_weight, weight_of(quality.reliability(verdict.variance[t])));
+            verdict.decision_weight = std::min(verdict.decision_weight,
+                                               weight_of(quality.reliability(verdict.variance[t])));
             verdict.training_weight = silent ? 0 : verdict.training_weight;
             if (share > 0.6) {
                 verdict.state = silent ? kind::silence : std::max(verdict.state, kind::garbage);

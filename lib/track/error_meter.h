@@ -9,10 +9,10 @@ namespace gr::sparse_eq
 //! What is believed of one block of soft symbols.
 struct block_verdict {
     enum class kind {
-        sound,      //!< and garbage would have shown
-        unproven,   //!< so noisy that garbage looks the same, or disturbed in part
-        garbage,    //!< it has little to do with the constellation
-        silence     //!< garbage, with far less power than the channel should give
+        sound,    //!< and garbage would have shown
+        unproven, //!< so noisy that garbage looks the same, or disturbed in part
+        garbage,  //!< it has little to do with the constellation
+        silence   //!< garbage, with far less power than the channel should give
     };
 
     int count;

@@ -12,7 +12,7 @@ namespace gr::sparse_eq
 
 //! An unmodulated carrier in the input: DC, a transmitter's leak or an interferer.
 struct tone {
-    double frequency = 0;                                       //!< radians a sample
+    double frequency = 0;                                        //!< radians a sample
     std::array<std::complex<double>, limits::ports> amplitude{}; //!< on each antenna
 };
 

@@ -65,7 +65,7 @@ void noise_colour::add(lanes_view residual, int count)
                     const int later = r * d_sps + (phase + lag) % d_sps;
                     if (ahead < count) {
                         sum += kernels::dot(residual[s * d_sps + phase], residual[later] + ahead,
-                                         count - ahead);
+                                            count - ahead);
                     }
                 }
                 d_sums(r, s, lag) = keep * d_sums(r, s, lag) + sum;

@@ -43,7 +43,8 @@ void path_subspace::start(const sample_t* channel, int taps, int size)
     std::copy_n(channel, size, d_image.begin());
     const float largest = std::abs(*std::max_element(
         channel, channel + size, [](sample_t a, sample_t b) { return std::abs(a) < std::abs(b); }));
-    std::for_each_n(d_image.begin(), size, [&](sample_t& tap) { tap /= largest > 0 ? largest : 1; });
+    std::for_each_n(d_image.begin(), size,
+                    [&](sample_t& tap) { tap /= largest > 0 ? largest : 1; });
     d_rank = d_rounds = 0;
     d_estimates = 0;
     d_scale = 1;
@@ -82,7 +83,8 @@ void path_subspace::iterate(double colour)
         const auto orthogonalize = [&] {
             for (int other = 0; other < path; ++other) {
                 const sample_t* const earlier = &d_next_basis[other * d_size];
-                kernels::add_scaled(column, -kernels::dot(earlier, column, d_size), earlier, d_size);
+                kernels::add_scaled(column, -kernels::dot(earlier, column, d_size), earlier,
+                                    d_size);
             }
             return normalize(column, d_size);
         };

@@ -72,7 +72,8 @@ agreement probe_fit::observe(const sample_queue& queue, const link_course& cours
         weigh(predicted.data());
         weigh(samples);
         const double weight = tracker.precision(lane / shape.sps) / shape.lanes();
-        result.correlation += weight * complex_t(kernels::dot(predicted.data(), samples, most_rows));
+        result.correlation +=
+            weight * complex_t(kernels::dot(predicted.data(), samples, most_rows));
         result.predicted_energy += weight * kernels::energy(predicted.data(), most_rows);
         result.received_energy += weight * kernels::energy(samples, most_rows);
         kernels::add_scaled(samples, -1, predicted.data(), most_rows);
@@ -95,7 +96,8 @@ double probe_fit::fit_paths(const channel_tracker& tracker, channel_preview& pre
         const lanes_view stream{symbols(shape)[i % shape.n_tx], 0};
         for (int phase = 0; phase < shape.sps; ++phase) {
             sample_t* const lane = &d_regressors[i * length + phase * most_rows];
-            d_convolver.convolve(one_link, paths.shape(i / shape.n_tx), phase, stream, lane, d_rows);
+            d_convolver.convolve(one_link, paths.shape(i / shape.n_tx), phase, stream, lane,
+                                 d_rows);
             weigh(lane);
         }
         for (int j = 0; j <= i; ++j) {
@@ -131,8 +133,8 @@ double probe_fit::fit_paths(const channel_tracker& tracker, channel_preview& pre
         preview.time += row * d_root_weights[row] * d_root_weights[row] / d_symbols_worth;
     }
     d_factor.inverse_diagonal(d_variances.data());
-    preview.variance =
-        std::max(left, 1.0) * *std::max_element(d_variances.begin(), d_variances.begin() + unknowns);
+    preview.variance = std::max(left, 1.0) *
+                       *std::max_element(d_variances.begin(), d_variances.begin() + unknowns);
     return left;
 }
 

@@ -18,8 +18,8 @@ public:
      * \param symbols readable from a window before the stretch to a vector past it
      * \param weights from 0 to 1: how far each symbol period is to be believed
      */
-    void form(const link_shape& shape, const sample_t* taps, lanes_view samples,
-              lanes_view symbols, const float* weights, int count);
+    void form(const link_shape& shape, const sample_t* taps, lanes_view samples, lanes_view symbols,
+              const float* weights, int count);
 
     int count() const { return d_count; }
     //! The count with the zeros that fill up the last vector.

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "track/synchronizer.h"
 
-#include "filter/lane_store.h"
 #include "filter/fir_kernels.h"
+#include "filter/lane_store.h"
 #include "filter/vector_kernels.h"
 
 namespace gr::sparse_eq
@@ -12,11 +12,11 @@ void synchronizer::read(const sample_queue& queue, const link_course& course, in
                         sample_t* lanes, int stride)
 {
     const bool retimed = !course.clock.is_nominal();
-    const int begin =
-        retimed ? first + static_cast<int>(std::floor(course.clock.delay_at(first))) -
-                      retiming_reach - 1
-                : first;
-    const auto symbols = static_cast<int>(course.end_after(first + count) - course.position) - begin;
+    const int begin = retimed ? first + static_cast<int>(std::floor(course.clock.delay_at(first))) -
+                                    retiming_reach - 1
+                              : first;
+    const auto symbols =
+        static_cast<int>(course.end_after(first + count) - course.position) - begin;
     const int samples = symbols * d_sps;
     const int scratch_stride = symbols + lane_store::padding;
     grow_to(d_samples, samples);

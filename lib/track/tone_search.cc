@@ -47,8 +47,8 @@ std::optional<double> tone_search::find(lanes_view residual, int n_rx, int rows)
             d_power[bin] += scale * std::norm(d_spectrum[bin]);
         }
     }
-    const auto peak = static_cast<int>(std::max_element(d_power.begin(), d_power.end()) -
-                                       d_power.begin());
+    const auto peak =
+        static_cast<int>(std::max_element(d_power.begin(), d_power.end()) - d_power.begin());
     const auto power = [&](int offset) { return d_power[(peak + offset) & (size - 1)]; };
     double around = 0;
     for (int bin = main_lobe; bin < main_lobe + surroundings; ++bin) {
@@ -59,7 +59,8 @@ std::optional<double> tone_search::find(lanes_view residual, int n_rx, int rows)
     }
     const double before = std::sqrt(power(-1));
     const double after = std::sqrt(power(1));
-    const double offset = (after - before) / (2 * (2 * std::sqrt(power(0)) - before - after) + 1e-30);
+    const double offset =
+        (after - before) / (2 * (2 * std::sqrt(power(0)) - before - after) + 1e-30);
     return std::remainder(two_pi * (peak + offset) / size, two_pi);
 }
 

@@ -25,7 +25,8 @@ public:
     //! The course's tones were measured on so many symbols.
     void start(link_course& course, double symbols);
     //! Both from a residual that starts so many symbols after the course's origin.
-    void learn(link_course& course, const channel_tracker& tracker, const residual& seen, int start);
+    void learn(link_course& course, const channel_tracker& tracker, const residual& seen,
+               int start);
     void search(link_course& course, const channel_tracker& tracker, const residual& seen,
                 int start);
     void pass(int symbols) { d_state_age += symbols; }

@@ -14,7 +14,7 @@ install(DIRECTORY docs TYPE DOC)
 if(SPARSE_EQ_PYTHON)
     install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
     install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/sparse_eq
-            FILES_MATCHING PATTERN *.grc PATTERN *.cc PATTERN CMakeLists.txt)
+            FILES_MATCHING PATTERN *.grc PATTERN *.yml PATTERN *.cc PATTERN CMakeLists.txt)
 endif()
 
 configure_file(cmake/environment.cmake.in environment.cmake @ONLY)

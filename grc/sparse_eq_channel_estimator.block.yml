@@ -1,7 +1,7 @@
 id: sparse_eq_channel_estimator
 label: Channel Estimator
 category: '[Sparse Equalizers]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 -   id: frame
@@ -50,12 +50,23 @@ asserts:
 - ${ 1 <= sps <= 16 }
 - ${ 0 <= max_carrier_offset <= 0.25 }
 - ${ sample_rate >= 0 }
+- ${ sparse_eq.channel_estimator(frame, n_rx, sps) is not None }
 
 templates:
     imports: from gnuradio import sparse_eq
     make: |-
         sparse_eq.channel_estimator(${frame}, ${n_rx}, ${sps}, start_tag=${start_tag},
             max_carrier_offset=${max_carrier_offset}, sample_rate=${sample_rate})
+
+cpp_templates:
+    includes: ['#include <gnuradio/sparse_eq/channel_estimator.h>']
+    declarations: gr::sparse_eq::channel_estimator::sptr ${id};
+    make: |-
+        <% from gnuradio.sparse_eq import cpp_literals as cpp %>\
+        this->${id} = gr::sparse_eq::channel_estimator::make(${cpp.literal(frame())},
+            ${n_rx}, ${sps}, ${cpp.literal(start_tag())}, ${max_carrier_offset}, ${sample_rate});
+    packages: [gnuradio-sparse_eq]
+    link: ['gnuradio::gnuradio-sparse_eq']
 
 documentation: |-
     Finds each frame's training at any level, and tags the channel that it came through. The samples pass on with carrier offset and DC removed. Follow it with the Designer and an equalizer.

@@ -1,12 +1,13 @@
 id: sparse_eq_decision_feedback_equalizer
 label: Sparse Decision Feedback Equalizer
 category: '[Sparse Equalizers]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 -   id: constellation
     label: Constellation
     dtype: raw
+    default: 'digital.constellation_qpsk()'
 -   id: n_rx
     label: Antennas
     dtype: int
@@ -54,9 +55,13 @@ asserts:
 - ${ 1 <= sps <= 16 }
 - ${ 0 <= phase_bandwidth <= 0.02 }
 - ${ 0 <= step_size <= 1 }
+- ${ hasattr(constellation, "points") }
+- ${ not design_file or sparse_eq.load_design(design_file).feedforward.shape[:2] == (n_tx, n_rx) }
 
 templates:
-    imports: from gnuradio import sparse_eq
+    imports: |-
+        from gnuradio import digital
+        from gnuradio import sparse_eq
     make: |-
         sparse_eq.decision_feedback_equalizer(${constellation}, ${n_rx}, ${n_tx}, ${sps}, ${phase_bandwidth}, ${step_size})
         if ${design_file}:
@@ -64,6 +69,23 @@ templates:
     callbacks:
     - set_phase_bandwidth(${phase_bandwidth})
     - set_step_size(${step_size})
+
+cpp_templates:
+    includes: ['#include <gnuradio/sparse_eq/equalizers.h>']
+    declarations: gr::sparse_eq::decision_feedback_equalizer::sptr ${id};
+    make: |-
+        <% from gnuradio.sparse_eq import cpp_literals as cpp %>\
+        this->${id} = gr::sparse_eq::decision_feedback_equalizer::make(${cpp.constellation(constellation())},
+            ${n_rx}, ${n_tx}, ${sps}, ${phase_bandwidth}, ${step_size});
+        % if design_file():
+        <% from gnuradio.sparse_eq import load_design %>\
+        this->${id}->set_taps(${cpp.literal(load_design(design_file()))});
+        % endif
+    callbacks:
+    - 'set_phase_bandwidth(${phase_bandwidth})'
+    - 'set_step_size(${step_size})'
+    packages: [gnuradio-sparse_eq]
+    link: ['gnuradio::gnuradio-sparse_eq']
 
 documentation: |-
     Runs the Designer's taps, and feeds back its decisions or known training. Output item k is symbol k: soft, unbiased, of unit power, and tagged with its noise_variance.

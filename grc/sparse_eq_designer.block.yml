@@ -1,7 +1,7 @@
 id: sparse_eq_designer
 label: Designer
 category: '[Sparse Equalizers]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 -   id: n_rx
@@ -120,6 +120,7 @@ asserts:
 - ${ max_taps >= 0 }
 - ${ period > 0 }
 - ${ margin_db >= 0 }
+- ${ sparse_eq.designer(num_taps, feedback_span, max_loss_db, None, None, None if delay < 0 else delay, sps, n_rx=n_rx, n_tx=n_tx) is not None }
 
 templates:
     imports: from gnuradio import sparse_eq
@@ -135,6 +136,40 @@ templates:
     - set_max_loss_db(${max_loss_db})
     - set_max_taps(${max_taps} or None)
     - set_max_feedback_taps(None if ${max_feedback_taps} < 0 else ${max_feedback_taps})
+
+cpp_templates:
+    includes: ['#include <gnuradio/sparse_eq/designer.h>']
+    declarations: gr::sparse_eq::designer::sptr ${id};
+    make: |-
+        <% from gnuradio.sparse_eq import cpp_literals as cpp %>\
+        {
+            gr::sparse_eq::design_options options;
+            options.num_taps = ${num_taps};
+            options.feedback_span = ${feedback_span};
+        % if hasattr(max_loss_db(), '__len__'):
+            options.max_loss_db = ${cpp.literal(max_loss_db())};
+        % else:
+            options.max_loss_db = {double(${max_loss_db})};
+        % endif
+            options.max_taps = ${max_taps} ? std::optional<int>(${max_taps}) : std::nullopt;
+            options.max_feedback_taps = ${max_feedback_taps} < 0 ? std::nullopt : std::optional<int>(${max_feedback_taps});
+            options.delay = ${delay} < 0 ? std::nullopt : std::optional<int>(${delay});
+            options.sps = ${sps};
+            options.method = "${method}";
+        % if method == 'paper':
+            options.feedforward_dictionary = "${feedforward_dictionary}";
+            options.feedback_dictionary = "${feedback_dictionary}";
+            options.literal = ${cpp.literal(literal())};
+        % endif
+            this->${id} = gr::sparse_eq::designer::make(options, ${n_rx}, ${n_tx},
+                {"${redesign}", ${period}, ${margin_db}, ${cpp.literal(live())}});
+        }
+    callbacks:
+    - 'set_max_loss_db({${str(max_loss_db).strip("[]") if hasattr(max_loss_db(), "__len__") else "double(%s)" % max_loss_db}})'
+    - 'set_max_taps(${max_taps} ? std::optional<int>(${max_taps}) : std::nullopt)'
+    - 'set_max_feedback_taps(${max_feedback_taps} < 0 ? std::nullopt : std::optional<int>(${max_feedback_taps}))'
+    packages: [gnuradio-sparse_eq]
+    link: ['gnuradio::gnuradio-sparse_eq']
 
 documentation: |-
     Answers each channel estimate with the fewest taps that stay within the loss limit, as a tag on the same sample.

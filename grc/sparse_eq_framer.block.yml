@@ -1,7 +1,7 @@
 id: sparse_eq_framer
 label: Framer
 category: '[Sparse Equalizers]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 -   id: frame
@@ -42,11 +42,21 @@ asserts:
 - ${ 1 <= n_tx <= 8 }
 - ${ not hasattr(frame, "n_tx") or frame.n_tx == n_tx }
 - ${ gap >= 0 }
+- ${ sparse_eq.framer(frame, gap) is not None }
 
 templates:
     imports: from gnuradio import sparse_eq
     make: |-
         sparse_eq.framer(${frame}, ${gap}, ${start_tag}, ${pad})
+
+cpp_templates:
+    includes: ['#include <gnuradio/sparse_eq/framer.h>']
+    declarations: gr::sparse_eq::framer::sptr ${id};
+    make: |-
+        <% from gnuradio.sparse_eq import cpp_literals as cpp %>\
+        this->${id} = gr::sparse_eq::framer::make(${cpp.literal(frame())}, ${gap}, ${cpp.literal(start_tag())});
+    packages: [gnuradio-sparse_eq]
+    link: ['gnuradio::gnuradio-sparse_eq']
 
 documentation: |-
     Lays payload symbols into frames, around the training. The training is sent at the level of the frame's constellation.

@@ -1,7 +1,7 @@
 id: sparse_eq_linear_equalizer
 label: Sparse Linear Equalizer
 category: '[Sparse Equalizers]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 -   id: n_rx
@@ -55,6 +55,8 @@ asserts:
 - ${ 1 <= sps <= 16 }
 - ${ 0 <= phase_bandwidth <= 0.02 }
 - ${ 0 <= step_size <= 1 }
+- ${ constellation is None or hasattr(constellation, "points") }
+- ${ not design_file or sparse_eq.load_design(design_file).feedforward.shape[:2] == (n_tx, n_rx) }
 
 templates:
     imports: from gnuradio import sparse_eq
@@ -65,6 +67,23 @@ templates:
     callbacks:
     - set_phase_bandwidth(${phase_bandwidth})
     - set_step_size(${step_size})
+
+cpp_templates:
+    includes: ['#include <gnuradio/sparse_eq/equalizers.h>']
+    declarations: gr::sparse_eq::linear_equalizer::sptr ${id};
+    make: |-
+        <% from gnuradio.sparse_eq import cpp_literals as cpp %>\
+        this->${id} = gr::sparse_eq::linear_equalizer::make(${n_rx}, ${n_tx}, ${sps},
+            ${cpp.constellation(constellation())}, ${phase_bandwidth}, ${step_size});
+        % if design_file():
+        <% from gnuradio.sparse_eq import load_design %>\
+        this->${id}->set_taps(${cpp.literal(load_design(design_file()))});
+        % endif
+    callbacks:
+    - 'set_phase_bandwidth(${phase_bandwidth})'
+    - 'set_step_size(${step_size})'
+    packages: [gnuradio-sparse_eq]
+    link: ['gnuradio::gnuradio-sparse_eq']
 
 documentation: |-
     Runs the Designer's taps. Output item k is symbol k: soft, unbiased, of unit power, and tagged with its noise_variance.

@@ -1,7 +1,7 @@
 id: sparse_eq_mimo_channel
 label: MIMO Channel
 category: '[Sparse Equalizers]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 -   id: channel
@@ -69,6 +69,7 @@ asserts:
 - ${ 0 <= doppler_spread <= 0.02 }
 - ${ clock_offset_ppm == 0 or sps > 1 }
 - ${ seed >= 0 }
+- ${ sparse_eq.mimo_channel(channel, 0, sps, carrier_offset=carrier_offset, clock_offset_ppm=clock_offset_ppm, pulse=pulse) is not None }
 
 templates:
     imports: from gnuradio import sparse_eq
@@ -77,6 +78,19 @@ templates:
             clock_offset_ppm=${clock_offset_ppm}, doppler_spread=${doppler_spread}, pulse=${pulse})
     callbacks:
     - set_noise_variance(${noise_variance})
+
+cpp_templates:
+    includes: ['#include <gnuradio/sparse_eq/mimo_channel.h>']
+    declarations: gr::sparse_eq::mimo_channel::sptr ${id};
+    make: |-
+        <% from gnuradio.sparse_eq import cpp_literals as cpp %>\
+        this->${id} = gr::sparse_eq::mimo_channel::make(${cpp.channel(channel())},
+            ${noise_variance}, ${sps}, ${seed},
+            {${carrier_offset}, ${clock_offset_ppm}, ${doppler_spread}, ${cpp.literal(pulse())}});
+    callbacks:
+    - 'set_noise_variance(${noise_variance})'
+    packages: [gnuradio-sparse_eq]
+    link: ['gnuradio::gnuradio-sparse_eq']
 
 documentation: |-
     Multipath and noise for simulation: symbols in, samples out.

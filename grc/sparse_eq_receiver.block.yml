@@ -1,7 +1,7 @@
 id: sparse_eq_receiver
 label: Sparse Receiver
 category: '[Sparse Equalizers]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 -   id: frame
@@ -76,6 +76,8 @@ asserts:
 - ${ 0 <= num_taps <= 16384 }
 - ${ 0 <= max_carrier_offset <= 0.25 }
 - ${ sample_rate >= 0 }
+- ${ len(frame.constellation) > 0 }
+- ${ sparse_eq.receiver(frame, n_rx, sps, num_taps=num_taps or None) is not None }
 
 templates:
     imports: from gnuradio import sparse_eq
@@ -85,6 +87,29 @@ templates:
     callbacks:
     - set_max_loss_db(${max_loss_db})
     - set_max_taps(${max_taps} or None)
+
+cpp_templates:
+    includes: ['#include <gnuradio/sparse_eq/receiver.h>']
+    declarations: gr::sparse_eq::receiver::sptr ${id};
+    make: |-
+        <% from gnuradio.sparse_eq import cpp_literals as cpp %>\
+        {
+            gr::sparse_eq::receiver_options options;
+            options.n_rx = ${n_rx};
+            options.sps = ${sps};
+            options.max_loss_db = ${max_loss_db};
+            options.max_taps = ${max_taps} ? std::optional<int>(${max_taps}) : std::nullopt;
+            options.num_taps = ${num_taps} ? std::optional<int>(${num_taps}) : std::nullopt;
+            options.max_carrier_offset = ${max_carrier_offset};
+            options.sample_rate = ${sample_rate};
+            options.live = ${cpp.literal(live())};
+            this->${id} = gr::sparse_eq::receiver::make(${cpp.literal(frame())}, options);
+        }
+    callbacks:
+    - 'set_max_loss_db(${max_loss_db})'
+    - 'set_max_taps(${max_taps} ? std::optional<int>(${max_taps}) : std::nullopt)'
+    packages: [gnuradio-sparse_eq]
+    link: ['gnuradio::gnuradio-sparse_eq']
 
 documentation: |-
     Estimator, designer and equalizer in one, for links that move: it also learns the channel from its own decisions. Matched-filtered samples go in. Whole frames of soft symbols come out, training included, with nothing between bursts.

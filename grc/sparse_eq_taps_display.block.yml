@@ -1,7 +1,7 @@
 id: sparse_eq_taps_display
 label: Taps Display
 category: '[Sparse Equalizers]'
-flags: [python]
+flags: [python, need_qt_gui]
 
 parameters:
 -   id: stream

@@ -57,14 +57,16 @@ def add_tap_limits(parser: argparse.ArgumentParser) -> None:
 
 def add_carrier_search(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-carrier-offset", type=frequency, metavar="HZ",
-                        help="how far to search for the carrier (default: 2%% of the symbol rate, "
-                             "and up to 100 Hz on slow links)")
+                        help="how far to search for the carrier (default: the waveform's, or 2%% "
+                             "of the symbol rate, and up to 100 Hz on slow links)")
 
 
 def receiver_options(arguments: argparse.Namespace, waveform: Waveform) -> dict[str, Any]:
     offset = arguments.max_carrier_offset
     # An HF receiver is mistuned by tens of hertz, however slow the link.
     usual = min(max(0.02, 100 / waveform.symbol_rate), 0.06)
+    if waveform.max_carrier_offset is not None:
+        usual = waveform.max_carrier_offset
     share = usual if offset is None else offset / waveform.symbol_rate
     if not 0 <= share <= 0.25:
         raise InputError(f"--max-carrier-offset must be from 0 to {waveform.symbol_rate / 4:g} Hz, "

@@ -1,9 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Receive live from a USRP or a SoapySDR radio, and count bit errors against `transmit`."""
+"""Receive live from a USRP or a SoapySDR radio: save a file, or count bit errors."""
 from __future__ import annotations
 
 import argparse
-import logging
 import sys
 import time
 from contextlib import ExitStack
@@ -20,18 +19,17 @@ from ..aliases import ComplexArray
 from ..errors import InputError
 from ..formats.output import check_outputs
 from ..formats.waveform_file import read_waveform
-from ..flowgraphs.frames import Frame, FrameSink
+from ..flowgraphs.frames import BatchSink, Frames
+from ..flowgraphs.front_end import front_end
 from ..waveforms.pattern import Pattern
 from ..flowgraphs.pace import PATIENCE, Pace
 from ..flowgraphs.radios import RECEIVE_BUFFER, Radio, open_radio
 from ..recordings.results import FrameWriter, frame_writer, result_files
-from ..flowgraphs.resampling import matched_filter
 from ..waveforms.waveform import Waveform
-from . import options
+from . import options, save
 from .equalize import NOTHING_FOUND
 from .tally import Tally
-
-MOST_LAG = 1.0  # seconds behind the clock: more than a driver's queue holds
+from .verdict import Verdict
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_tap_limits(parser)
     options.add_carrier_search(parser)
     options.add_json(parser)
+    save.add_arguments(parser)
 
 
 class _OverflowCounter(gr.sync_block):
@@ -78,51 +77,46 @@ class _Link:
 
     def __init__(self, waveform: Waveform, arguments: argparse.Namespace, write: FrameWriter | None,
                  overflows: _OverflowCounter, sample_rate: float) -> None:
-        self.tally = Tally(waveform)
+        self.tally, self.verdict = Tally(waveform), Verdict()
         self.pattern = None if arguments.any_payload else Pattern(waveform.frame)
-        self.most_frames = arguments.frames or float("inf")
+        self.most_frames = arguments.frames or sys.maxsize
         self.write, self.overflows, self.sample_rate = write, overflows, sample_rate
         self.pace = Pace(overflows.rate)
-        self.fell_behind = False
-        self.latest: Frame | None = None
-        self.bit_errors = self.partial = self.losses = 0
+        self.latest: Frames | None = None
+        self.bits = self.bit_errors = self.losses = 0
 
-    def add(self, frame: Frame) -> None:
-        if self.tally.frames >= self.most_frames:
-            return
-        self.latest = frame
-        self.losses += frame.ends_lock
-        if not frame.is_whole:
-            self.partial += 1
-            return
-        frame.time = frame.sample / self.sample_rate
-        self.bit_errors += self.pattern.bit_errors(frame.symbols) if self.pattern else 0
-        self.tally.add(frame)
+    def add(self, frames: Frames) -> None:
+        while len(frames) and (wanted := self.most_frames - self.tally.frames) > 0:
+            is_wanted = np.arange(len(frames)) < wanted
+            self._count(frames.where(is_wanted))
+            frames = frames.where(~is_wanted)
+
+    def _count(self, frames: Frames) -> None:
+        self.latest = frames
+        self.losses += int(frames.summaries["ends_lock"].sum())
+        frames.time = frames.summaries["sample"] / self.sample_rate
+        if self.pattern:
+            # Garbled frames count too: without them the error rate would look better than it is.
+            for symbols in frames.symbols[frames.is_whole]:
+                self.bit_errors += self.pattern.bit_errors(symbols)
+                self.bits += self.pattern.bits
+        sound = self.verdict.sound_frames(frames)
+        self.tally.add(sound)
         if self.write:
-            self.write(frame)
-
-    def check_pace(self, samples: int) -> str | None:
-        """Says how the receiver has fallen behind the radio, the first time that it has."""
-        self.pace.update(samples, time.monotonic())
-        if self.fell_behind:
-            return None
-        # Without time stamps, only the clock shows that samples are missing.
-        missing = self.overflows.lost / self.overflows.rate or (
-            self.pace.lag if self.pace.lag > MOST_LAG else 0)
-        self.fell_behind = missing > 0
-        return (f"falling behind the radio: {missing:.2g} s of signal missed so far. Lower the "
-                "symbol rate or --sample-rate, or close other programs") if missing else None
+            for frame in sound:
+                self.write(frame)
 
     def summary(self) -> dict[str, Any]:
-        bits = self.pattern.bits * self.tally.frames if self.pattern else 0
-        return {**self.tally.summary(), "partial_frames": self.partial, "lock_losses": self.losses,
-                "overflows": self.overflows.count, "fell_behind": self.fell_behind,
+        bits = self.bits
+        return {**self.tally.summary(), "partial_frames": self.verdict.partial,
+                "garbled_frames": self.verdict.garbled, "lock_losses": self.losses,
+                "overflows": self.overflows.count, "fell_behind": self.pace.fell_behind,
                 "lost_samples": None if self.overflows.count is None else self.overflows.lost,
                 "bits": bits, "bit_errors": self.bit_errors,
                 "bit_error_rate": self.bit_errors / bits if bits else None}
 
     def status(self) -> str:
-        frame, totals = self.latest, self.summary()
+        frame, totals = list(self.latest)[-1] if self.latest else None, self.summary()
         state = "locked" if frame and not frame.ends_lock else "searching"
         parts = [state, f"frames {totals['frames']}"]
         if frame and frame.is_whole:
@@ -131,7 +125,8 @@ class _Link:
         if totals["bits"]:
             parts.append(f"BER {totals['bit_error_rate']:.2g}")
         overflows = "?" if totals["overflows"] is None else totals["overflows"]
-        return "  ".join([*parts, f"overflows {overflows}", *["FELL BEHIND"] * self.fell_behind])
+        parts.append(f"overflows {overflows}")
+        return "  ".join(parts + ["FELL BEHIND"] * self.pace.fell_behind)
 
 
 def _watch(flowgraph: Any, radio: Radio, link: _Link, duration: float | None) -> None:
@@ -139,11 +134,11 @@ def _watch(flowgraph: Any, radio: Radio, link: _Link, duration: float | None) ->
     terminal = sys.stderr.isatty()
 
     def tick() -> bool:
-        if warning := link.check_pace(radio.samples()):
-            print("\r\x1b[K" * terminal, end="", file=sys.stderr, flush=True)
-            logging.getLogger("sparse_eq").warning(warning)
-        print(f"\r{link.status()}\x1b[K" if terminal else link.status(),
-              end="" if terminal else "\n", file=sys.stderr, flush=True)
+        print("\r\x1b[K" * terminal, end="", file=sys.stderr)
+        if link.overflows.lost:
+            link.pace.missed(link.overflows.lost / radio.sample_rate)
+        link.pace.update(radio.samples(), time.monotonic())
+        print(link.status(), end="" if terminal else "\n", file=sys.stderr, flush=True)
         return (time.monotonic() < end and link.tally.frames < link.most_frames
                 and not link.pace.stalled)
 
@@ -163,30 +158,31 @@ def _receive(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
     check_outputs(result_files(arguments.output) if arguments.output else [], inputs)
     settings = options.receiver_options(arguments, waveform)
     radio = open_radio(options.radio_settings(arguments, channels), waveform, transmit=False)
-    rate = radio.sample_rate
-    plan = matched_filter(waveform, rate)
-    block_rate = rate * plan.up / plan.down
-    block = receiver(waveform.frame, channels, plan.sps, sample_rate=block_rate, live=True,
+    front = front_end(waveform, radio.sample_rate, n_rx=channels)
+    block = receiver(waveform.frame, channels, front.sps, sample_rate=front.output_rate, live=True,
                      **settings)
     write = None
     if arguments.output:
         write = files.enter_context(frame_writer(arguments.output, waveform))
-    link = _Link(waveform, arguments, write, _OverflowCounter(rate), block_rate)
-    sink = FrameSink(waveform.frame, link.add)
+    link = _Link(waveform, arguments, write, _OverflowCounter(radio.sample_rate), front.output_rate)
+    sink = BatchSink(waveform.frame, link.add)
 
     flowgraph = gr.top_block("receive")
     flowgraph.connect((radio.block, 0), link.overflows)
     for channel in range(channels):
-        flowgraph.connect((radio.block, channel), plan.block(), (block, channel))
+        flowgraph.connect((radio.block, channel), (front, channel), (block, channel))
     for stream in range(waveform.frame.n_tx):
         flowgraph.connect((block, stream), (sink, stream))
     _watch(flowgraph, radio, link, arguments.duration)
     if sink.error:
         raise sink.error
-    return {**link.summary(), **radio.summary(), "radio_stalled": link.pace.stalled}
+    return {**link.summary(), **radio.summary(), "radio_stalled": link.pace.stalled,
+            "seconds": round(link.pace.count / radio.sample_rate, 3)}
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.save is not None:
+        return save.run(arguments, save.from_radio)
     with options.quiet_stdout(), ExitStack() as files:
         result = _receive(arguments, files)
     if arguments.json:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Send frames of a test pattern on a radio, or write them to files."""
+"""Send a file or frames of a test pattern on a radio, or write their samples to files."""
 from __future__ import annotations
 
 import argparse
@@ -9,7 +9,7 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Callable
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -26,7 +26,7 @@ from ..flowgraphs.radios import Radio, open_radio, usual_sample_rate
 from ..recordings.raw import EXTENSIONS
 from ..flowgraphs.resampling import Resampling, pulse_shaper
 from ..waveforms.waveform import Waveform
-from . import options
+from . import options, send
 
 FRAMES_IN_A_FILE = 20
 MOST_SYMBOLS = (1 << 31) - 1
@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--amplitude", type=options.real, default=0.25, metavar="RMS",
                         help="as a share of full scale (default 0.25)")
     options.add_json(parser)
+    send.add_arguments(parser)
 
 
 class _FileSink(gr.sync_block):
@@ -81,8 +82,8 @@ def _connect(flowgraph: Any, waveform: Waveform, plan: Resampling, symbols: int 
     block = framer(frame, arguments.gap)
     scale = arguments.amplitude / np.sqrt(np.mean(abs(frame.constellation) ** 2))
     shapers = [plan.block(scale) for _ in range(frame.n_tx)]
-    for stream, indices in enumerate(Pattern(frame).indices):
-        payload = blocks.vector_source_c(frame.constellation[indices].tolist(), True)
+    for stream, row in enumerate(Pattern(frame).symbols):
+        payload = blocks.vector_source_c(row.tolist(), True)
         flowgraph.connect(payload, (block, stream))
         if symbols is None:
             flowgraph.connect((block, stream), shapers[stream])
@@ -103,25 +104,20 @@ def _write(flowgraph: Any, sources: list[Any], sink: _FileSink, samples: int) ->
         raise sink.error
 
 
-def _send(flowgraph: Any, sources: list[Any], radio: Radio, samples: float) -> float:
+def _send(flowgraph: Any, sources: list[Any], radio: Radio, samples: Callable[[], float]) -> float:
     """Until so many samples are on the air, or Ctrl-C. Returns how many surely are.
 
     A radio drops its queue when it stops, and that can hold seconds of signal.
     """
     for stream, source in enumerate(sources):
         flowgraph.connect(source, (radio.block, stream))
-    pace, warned = Pace(radio.sample_rate), False
+    pace = Pace(radio.sample_rate)
 
     def tick() -> bool:
-        nonlocal warned
         pace.update(radio.samples(), time.monotonic())
         if pace.stalled:
             raise OSError(f"the radio took no samples for {PATIENCE:g} s: check its cable")
-        if pace.lag > 1 and not warned:
-            warned = True
-            logging.getLogger("sparse_eq").warning(
-                "falling behind the radio, so the signal has gaps: lower --sample-rate")
-        return pace.on_air < samples + TAIL * radio.sample_rate
+        return pace.on_air < samples() + TAIL * radio.sample_rate
 
     print(f"sending at {radio}; Ctrl-C stops", file=sys.stderr)
     with suppress(KeyboardInterrupt):
@@ -144,11 +140,32 @@ def _file_sink(arguments: argparse.Namespace, waveform: Waveform, inputs: list[P
     return _FileSink([files.enter_context(whole_file(path)) for path in arguments.output])
 
 
+def _send_file(arguments: argparse.Namespace, waveform: Waveform, inputs: list[Path],
+               files: ExitStack) -> dict[str, Any]:
+    sender = send.FileSender(arguments, waveform, files)
+    if arguments.output:
+        rate = arguments.sample_rate or usual_sample_rate(waveform)
+        sender.write(rate, _file_sink(arguments, waveform, [*inputs, *sender.inputs], files))
+        return {**sender.summary(), "sample_rate": rate}
+    radio = open_radio(options.radio_settings(arguments, waveform.frame.n_tx), waveform,
+                       transmit=True)
+    sources = sender.endless_sources(radio.sample_rate)
+    if _send(sender.flowgraph, sources, radio, sender.samples) < sender.samples():
+        raise KeyboardInterrupt
+    return {**sender.summary(), **radio.summary()}
+
+
 def _transmit(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
     waveform, inputs = read_waveform(arguments.waveform)
     if not 0 < arguments.amplitude <= 1:
         raise InputError(
             f"--amplitude is {arguments.amplitude:g}, but must be above 0 and at most 1")
+    if arguments.amplitude > 0.4:
+        logging.getLogger("sparse_eq").warning("at this amplitude the peaks may pass full scale")
+    if send.is_wanted(arguments):
+        return _send_file(arguments, waveform, inputs, files)
+    if not waveform.frame.frame_length:
+        raise InputError("the waveform's frames have no end: give it a frame_length to send it")
     period = waveform.frame.frame_length + arguments.gap
     frames = arguments.frames
     if arguments.duration:
@@ -160,8 +177,6 @@ def _transmit(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
     if (symbols or 0) > MOST_SYMBOLS:
         raise InputError(
             "a counted transmission is limited to 2^31 symbols: lower --frames or --duration")
-    if arguments.amplitude > 0.4:
-        logging.getLogger("sparse_eq").warning("at this amplitude the peaks may pass full scale")
 
     flowgraph = gr.top_block("transmit")
     if arguments.output:
@@ -175,7 +190,7 @@ def _transmit(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
                        transmit=True)
     plan = pulse_shaper(waveform, radio.sample_rate)
     on_air = _send(flowgraph, _connect(flowgraph, waveform, plan, symbols, arguments), radio,
-                   _sample_count(plan, symbols) if symbols else math.inf)
+                   lambda: _sample_count(plan, symbols) if symbols else math.inf)
     whole = max(int(on_air * plan.down / plan.up - _lead_in(plan)) // period, 0)
     return {"frames": min(frames or whole, whole), **radio.summary()}
 
@@ -187,5 +202,7 @@ def run(arguments: argparse.Namespace) -> int:
         options.print_json(result)
     else:
         where = f" to {', '.join(map(str, arguments.output))}" if arguments.output else ""
-        print(f"sent {result['frames']} frames at {result['sample_rate']:.10g} samples/s{where}")
+        what = (f"{result['bytes']} bytes in {result['packets']} packets" if "bytes" in result
+                else f"{result['frames']} frames")
+        print(f"sent {what} at {result['sample_rate']:.10g} samples/s{where}")
     return 0

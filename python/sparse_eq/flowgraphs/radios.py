@@ -61,7 +61,7 @@ def _megahertz(frequency: float) -> str:
 
 
 def usual_sample_rate(waveform: Waveform, least: float = 0) -> float:
-    if waveform.rolloff is None:
+    if waveform.pulse is None:
         return waveform.symbol_rate
     return waveform.symbol_rate * max(4, math.ceil(least / waveform.symbol_rate))
 
@@ -102,7 +102,8 @@ def _set_clock(driver: Uhd | Soapy, source: str) -> None:
 
 def _set_rate(driver: Uhd | Soapy, settings: RadioSettings, waveform: Waveform) -> float:
     shift = 0 if driver.shifts_lo else abs(settings.lo_offset)
-    band = 2 * shift + waveform.symbol_rate * (1 + (waveform.rolloff or 0))
+    band = 2 * shift + waveform.symbol_rate * (2 if waveform.rolloff is None
+                                               else 1 + waveform.rolloff)
     # The outer fifth of a radio's band lies on the slopes of its filters.
     least = max(usual_sample_rate(waveform, LEAST_RATE), band / 0.8 if shift else 0)
     asked = settings.sample_rate or listed_rate(driver.nearest_rate, least, waveform.symbol_rate)

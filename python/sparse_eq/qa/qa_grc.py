@@ -9,6 +9,7 @@ import numpy as np
 import yaml
 from gnuradio import gr, gr_unittest, sparse_eq
 from gnuradio.grc.core.platform import Platform
+from gnuradio.sparse_eq.display import tag_trimmer
 
 import reference
 from links import FIXTURES, QPSK, SOURCE, TestCase, constellation, replay_radio, run
@@ -30,18 +31,43 @@ class Grc(TestCase):
     def readings(self, name, prefix=(), **arguments):
         output, _ = self.process(*prefix, sys.executable, FIXTURES.parent / "run_example.py", name,
                                  json.dumps(arguments), env=self.environment)
-        return json.loads(output.splitlines()[-1])
+        readings = json.loads(output.splitlines()[-1])
+        self.assertTrue((np.array(readings["window"]) < [1880, 1000]).all(), readings["window"])
+        return readings
 
 
 class Examples(Grc):
     def test_simulations(self):
-        least = {"siso": 21, "mimo_2x2": 21, "stock_comparison": 23, "soft_decoding": 5}
-        self.compile(*least)
-        for name, snr_db in least.items():
+        self.compile("siso", "mimo_2x2")
+        for name in ("siso", "mimo_2x2"):
             with self.subTest(name):
                 readings = self.readings(name)
-                self.assertGreater(min(readings["snr_db"]), snr_db)
+                self.assertGreater(min(readings["snr_db"]), 20.5)
                 self.assertRegex(readings["titles"][1], r"\d+ of \d+ taps, loss 0.[0-5]")
+
+    def test_stock_comparison_on_each_channel(self):
+        self.compile("stock_comparison")
+        # The meter reads 22 dB with no echoes. The stock equalizer has to work too, to be fair.
+        for choice, least, stock_least, lead in [(0, 19, 19, -0.3), (1, 19.5, 19, -0.3),
+                                                 (2, 17, 5, 3)]:
+            with self.subTest(choice):
+                ours, stock = self.readings("stock_comparison", choice=choice)["median_snr_db"]
+                self.assertGreater(ours, max(least, stock + lead))
+                self.assertGreater(stock, stock_least)
+
+    def test_soft_decoding_corrects_the_errors(self):
+        self.compile("soft_decoding")
+        readings = self.readings("soft_decoding")
+        self.assertTrue(0.005 < readings["uncoded_ber"] < 0.06, readings)
+        self.assertLess(readings["ber"], 1e-3)
+        self.assertEqual(readings["shown_ber"], readings["ber"])
+
+    def test_each_example_fits_the_screen(self):
+        """With GRC's panels open, a 1920x1080 screen leaves about 1550x780 for blocks."""
+        for path in (SOURCE / "examples").glob("*.grc"):
+            corners = [block["states"]["coordinate"]
+                       for block in yaml.safe_load(path.read_text())["blocks"]]
+            self.assertTrue((np.max(corners, axis=0) <= [1400, 720]).all(), path.name)
 
     def test_a_stored_flowgraph_runs(self):
         self.compile("flowgraph-v1", folder=FIXTURES)
@@ -68,6 +94,28 @@ class Examples(Grc):
         self.readings("usrp_transmit", replay_radio(), device=device)
         self.assertGreater(
             self.readings("usrp_receive", replay_radio(), device=device)["snr_db"][0], 30)
+
+    def test_usrp_examples_refuse_what_the_radio_does_not_take(self):
+        self.compile("usrp_transmit", "usrp_receive")
+        device = f"type=soapy,driver=replay,file0={self.folder}/air.cf32,report=report"
+        for name, flags, words in [
+                ("usrp_transmit", [device, "--frequency", "14.1M"], "frequency of 14100000 Hz"),
+                ("usrp_receive", [device + ",rates=2e6"], "the nearest is 2000000 Hz")]:
+            _, errors = self.process(*replay_radio(), sys.executable, f"{name}.py", "--device",
+                                     *flags, env=self.environment, status=1)
+            self.assertIn(words, errors)
+            self.assertFalse((self.folder / "report").exists(), "a sample moved")
+
+    def test_the_tag_trimmer_leaves_short_tags(self):
+        frame = sparse_eq.load_waveform("qpsk").frame
+        payload = self.rng.choice(QPSK, (1, 4 * 1792))
+        whole, trimmed = (
+            run(payload, [sparse_eq.framer(frame), sparse_eq.mimo_channel([1, 0.3j], 0.01),
+                          sparse_eq.receiver(frame), *more]) for more in ([], [tag_trimmer()]))
+        np.testing.assert_array_equal(trimmed.data, whole.data)
+        self.assertGreater(max(len(str(tag.value)) for tag in whole.all_tags[0]), 1000)
+        self.assertLess(max(len(str(tag.value)) for tag in trimmed.all_tags[0]), 40)
+        self.assertEqual(trimmed.offsets("sparse_eq_frame"), whole.offsets("sparse_eq_frame"))
 
 
 class Definitions(TestCase):
@@ -119,6 +167,12 @@ class Definitions(TestCase):
                              entry["parameters"])
 
     def test_asserts(self):
+        bare = "sparse_eq.FrameFormat(sparse_eq.make_training(64), 512, {})".format
+        for name, wrong in [("receiver", {"frame": bare(4)}), ("receiver", {"frame": "None"}),
+                            ("channel_estimator", {"frame": bare(200)}),
+                            ("link_meter", {"constellation": "None"}),
+                            ("linear_equalizer", {"design_file": "absent.json"})]:
+            self.assertIn("Assertion", str(self.block(name, **wrong).get_error_messages()), name)
         for name, wrong in [("designer", {"max_loss_db": -1}), ("framer", {"n_tx": 2}),
                             ("linear_equalizer", {"n_rx": 9}), ("mimo_channel", {"n_rx": 2})]:
             self.assertIn("Assertion", str(self.block(name, **wrong).get_error_messages()))

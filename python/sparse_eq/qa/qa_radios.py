@@ -140,7 +140,7 @@ class Radios(TestCase):
             source, sink = blocks.vector_source_c(symbols.tolist()), blocks.vector_sink_c()
             source.set_max_noutput_items(1)
             flowgraph = gr.top_block()
-            flowgraph.connect(source, Resampling(up, down, 2, taps).block(), sink)
+            flowgraph.connect(source, Resampling(up, down, taps).block(), sink)
             flowgraph.run()
             wanted = upfirdn(taps, symbols, up)[7 * up::down]
             np.testing.assert_allclose(sink.data()[:8000], wanted[:8000], atol=1e-4)
@@ -205,6 +205,7 @@ class WithoutADevice(TestCase):
         """A host that pauses at random feeds a queue, which a slow clock empties."""
         for depth in (100, 5000, 60000):
             pace, queued, on_air = Pace(10_000), 0, 0
+            pace.missed = (warnings := []).append
             for step in range(20_000):
                 gone = min(queued, 99.99)
                 queued, on_air = queued - gone, on_air + gone
@@ -214,6 +215,7 @@ class WithoutADevice(TestCase):
                     self.assertLessEqual(pace.on_air, on_air + 1)
                     self.assertFalse(pace.stalled)
             self.assertGreater(pace.on_air, on_air - 5000)
+            self.assertEqual(bool(warnings), depth < 10_000, "the deepest queue hides each pause")
             self.assertAlmostEqual(pace.lag, 200 - (on_air + queued - depth) / 10_000, delta=1.1)
 
 

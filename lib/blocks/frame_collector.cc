@@ -177,7 +177,7 @@ private:
             const frame_grade grade = grader.grade(soft, *d_known, t);
             d_batch->streams.push_back({std::exchange(d_variance_sum[t], 0) / std::max(d_filled, 1),
                                         taps ? pmt::s32vector_ref(taps, t) : 0.0, grade.known_error,
-                                        grade.distance, grade.blur, grade.coverage});
+                                        grade.distance, grade.blur, grade.coverage, grade.bits});
         }
         for (frame_batch::report& each : d_reports) {
             each.frame = static_cast<int>(d_batch->frames.size());

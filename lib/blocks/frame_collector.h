@@ -31,6 +31,7 @@ struct frame_batch {
         double distance;
         double blur;
         double coverage;
+        double bits;
     };
 
     //! The receiver's state at one symbol.

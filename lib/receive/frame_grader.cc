@@ -60,6 +60,7 @@ frame_grader::frame_grader(const frame_layout& layout, int first, int length)
 {
     for (const auto& points : d_constellations) {
         d_even_distances.push_back(points.empty() ? 0 : even_distance(points));
+        d_bits.push_back(std::log2(std::max<std::size_t>(points.size(), 1)));
     }
     const auto& known = layout.known->positions;
     const int stride = std::max((length - static_cast<int>(known.size())) / graded_symbols, 1);
@@ -99,6 +100,7 @@ frame_grade frame_grader::grade(const sample_t* soft, const known_symbols& known
             const std::size_t point = nearest(points, soft[position]);
             grade.distance += std::norm(soft[position] - points[point]);
             even += d_even_distances[number];
+            grade.bits += d_bits[number];
             used[point] = used[point] || number == 0;
             usual += number == 0;
             ++count;
@@ -107,6 +109,7 @@ frame_grade frame_grader::grade(const sample_t* soft, const known_symbols& known
     if (count > 0) {
         grade.blur = grade.distance / even;
         grade.distance /= count;
+        grade.bits /= count;
     }
     if (usual > 0) {
         const auto points = static_cast<double>(d_constellations[0].size());

@@ -16,6 +16,8 @@ struct frame_grade {
     double blur = 0;
     //! Points of the payload's constellation that occur, over as many as random data would show.
     double coverage = 1;
+    //! Mean bits in a payload symbol.
+    double bits = 0;
 };
 
 class frame_grader
@@ -41,6 +43,7 @@ private:
     int d_n_tx;
     std::vector<std::vector<sample_t>> d_constellations;
     std::vector<double> d_even_distances; //!< of each constellation
+    std::vector<double> d_bits;
     std::vector<known_place> d_known;
     //! An even sample of the payload is enough, and keeps the cost small.
     std::vector<payload_place> d_payload;

@@ -37,7 +37,7 @@ void bind_frame_collector(py::module& module)
     PYBIND11_NUMPY_DTYPE(frame_batch::summary, sample, earliest, strongest, index, carrier_offset,
                          alternative, is_whole, ends_lock);
     PYBIND11_NUMPY_DTYPE(frame_batch::stream_summary, noise_variance, active_taps, known_error,
-                         distance, blur, coverage);
+                         distance, blur, coverage, bits);
 
     py::class_<frame_batch, std::shared_ptr<frame_batch>>(module, "FrameBatch")
         .def_property_readonly("symbols", view_of(&frame_batch::symbols))

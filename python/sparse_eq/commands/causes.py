@@ -45,7 +45,7 @@ def _trial(excerpt: Excerpt, tuning: Tuning) -> Outcome:
     def count(frames: Frames) -> None:
         tally.add(verdict.sound_frames(frames))
 
-    receive_recording(excerpt.recording(), tuning, count)
+    receive_recording(excerpt.recording(), tuning, count, is_quiet=True)
     if not tally.frames:
         return Outcome()
     summary = tally.summary()

@@ -11,6 +11,9 @@ FALSE_CLAIM = 4
 CLAIMS, WORST_ERRORS = [0.0625, 0.25, 0.7, 1.3], [0.25, 1, 1.05, 2]
 """The known symbols' squared error that condemns a frame, against the claimed one. Under 0.25 it
 does little harm, and symbols that have nothing to do with those sent have 2."""
+LEAST_CODE_RATE = 0.6
+"""Where Shannon's capacity is under this share of the bits, a quarter or more of QPSK's symbols are
+wrong, and nearly half of 16-QAM's."""
 MOST_BLUR = 0.5
 """Above this, the payload does not gather at the constellation's points."""
 LEAST_COVERAGE = 0.6
@@ -29,8 +32,10 @@ class Verdict:
         known, distance = frames.streams["known_error"], frames.streams["distance"]
         claimed = frames.streams["noise_variance"]
         known = np.where(known > 0, known, claimed)  # a blind link has no known symbols
+        capacity = np.log2(1 + 1 / np.maximum(frames.noise_variance, 1e-20))
         is_blurred = frames.streams["blur"] > MOST_BLUR
         is_garbled = ((known > np.interp(claimed, CLAIMS, WORST_ERRORS))
+                      | (capacity < LEAST_CODE_RATE * frames.streams["bits"])
                       | is_blurred & (distance > FALSE_CLAIM * claimed))
         is_sound = frames.is_whole & ~is_garbled.any(axis=1)
         is_sharp = (~is_blurred & (distance < 2 * known + 0.005)

@@ -21,8 +21,9 @@ from .front_end import front_end
 from .running import run
 
 BUFFER = 1 << 17
-"""Items. With less, waking the threads and Python costs as much as the work."""
-BATCH_SYMBOLS = 1 << 15
+"""Items. With less, waking the threads costs as much as the work."""
+FILE_STRIDE, PIPE_STRIDE = 1 << 18, 1 << 15
+"""Items that Python handles at a time. A pipe may pause, and should not be left waiting in them."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,11 @@ class Tuning:
 class ChunkSource(gr.sync_block):
     """Plays chunks, with a time stamp that jumps at each break."""
 
-    def __init__(self, chunks: Iterator[ComplexArray], antennas: int,
-                 breaks: Sequence[int]) -> None:
+    def __init__(self, chunks: Iterator[ComplexArray], antennas: int, breaks: Sequence[int],
+                 stride: int) -> None:
         super().__init__("chunk_source", None, [np.complex64] * antennas)
-        self.chunks = chunks
+        self.set_output_multiple(stride)
+        self.chunks, self.stride = chunks, stride
         self.stamps = [0, *breaks] if breaks else []
         self.stamped = 0
         self.chunk = np.zeros((antennas, 0), np.complex64)
@@ -49,25 +51,27 @@ class ChunkSource(gr.sync_block):
         self.error: Exception | None = None
 
     def work(self, _: object, outputs: list[ComplexArray]) -> int:
+        count = 0
         try:
-            while not self.chunk.size:
-                self.chunk = next(self.chunks)
+            while count < self.stride:
+                while not self.chunk.size:
+                    self.chunk = next(self.chunks)
+                part = self.chunk[:, :self.stride - count]
+                for output, antenna in zip(outputs, part):
+                    output[count:count + len(antenna)] = antenna
+                self.chunk = self.chunk[:, part.shape[1]:]
+                count += part.shape[1]
         except StopIteration:
-            self.length = self.nitems_written(0)
-            return -1
+            self.length = self.nitems_written(0) + count
         except Exception as error:  # an exception in a block's thread would hang the flowgraph
             self.error = error
             return -1
-        count = min(len(outputs[0]), self.chunk.shape[1])
-        for output, antenna in zip(outputs, self.chunk):
-            output[:count] = antenna[:count]
-        self.chunk = self.chunk[:, count:]
         end = bisect.bisect_left(self.stamps, self.nitems_written(0) + count)
         for number in range(self.stamped, end):
             time = pmt.make_tuple(pmt.from_uint64(number << 32), pmt.from_double(0))
             self.add_item_tag(0, self.stamps[number], pmt.intern("rx_time"), time)
         self.stamped = end
-        return count
+        return count or -1
 
 
 def _swapped(chunks: Iterator[ComplexArray]) -> Iterator[ComplexArray]:
@@ -91,15 +95,16 @@ class Playback:
         chunks = itertools.chain(
             [np.zeros((recording.antennas, self.lead), np.complex64)],
             _swapped(recording.chunks) if tuning.swap_iq else recording.chunks)
+        self.stride = FILE_STRIDE if recording.length else PIPE_STRIDE
         self.source = ChunkSource(chunks, recording.antennas,
-                                  [place + self.lead for place in recording.breaks])
+                                  [place + self.lead for place in recording.breaks], self.stride)
         self.antennas = recording.antennas
         self.flowgraph = gr.top_block("equalize")
-        self.connect(self.source, self.front, self.antennas)
+        self.connect(self.source, self.front, self.antennas, 3 * self.stride)
 
-    def connect(self, first: Any, second: Any, ports: int) -> None:
+    def connect(self, first: Any, second: Any, ports: int, buffer: int = BUFFER) -> None:
         for port in range(ports):
-            first.set_min_output_buffer(port, BUFFER)
+            first.set_min_output_buffer(port, buffer)
             self.flowgraph.connect((first, port), (second, port))
 
     def run(self) -> None:
@@ -109,7 +114,7 @@ class Playback:
 
 
 def receive_recording(recording: Recording, tuning: Tuning, deliver: Callable[[Frames], None],
-                      keeps_reports: bool = False) -> None:
+                      keeps_reports: bool = False, is_quiet: bool = False) -> None:
     """Delivers batches. A frame that either end of the recording cuts is marked as not whole."""
     playback, frame = Playback(recording, tuning), tuning.waveform.frame
     sps, rate = playback.front.sps, playback.front.output_rate
@@ -124,7 +129,9 @@ def receive_recording(recording: Recording, tuning: Tuning, deliver: Callable[[F
         deliver(frames)
 
     block = receiver(frame, recording.antennas, sps, sample_rate=rate, **tuning.receiver_options)
-    sink = BatchSink(frame, place, BATCH_SYMBOLS, keeps_reports)
+    if is_quiet:
+        block.set_log_level("off")
+    sink = BatchSink(frame, place, playback.stride // 2, keeps_reports)
     playback.connect(playback.front, block, recording.antennas)
     playback.connect(block, sink, frame.n_tx)
     playback.run()

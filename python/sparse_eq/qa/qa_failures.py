@@ -109,6 +109,14 @@ class Causes(Failures):
             self.assertGreater(report["snr_db"][0], 27)
             self.assertFalse(report["may_be_mirrored"])
 
+    def test_garbage_with_no_known_cause_is_refused(self):
+        sent = self.frames("16qam")
+        noisy = sent.copy()
+        noisy[:, KNOWN:] += reference.gaussian(self.rng, 12, LENGTH - KNOWN) * 2
+        for samples, words in [(self.heard(noisy), []), (self.heard(sent, snr_db=3), []),
+                               (self.heard(sent), ["--sample-rate", 1.012 * RATE])]:
+            self.equalize(samples, self.waveform("16qam"), *words, status=1)
+
 
 class NoFalseAlarms(Failures):
     def test_noisy_links_are_kept_at_their_true_snr(self):

@@ -20,6 +20,7 @@ class SPARSE_EQ_API link_meter : virtual public gr::sync_block
 public:
     using sptr = std::shared_ptr<link_meter>;
 
+    //! \param constellation the payload's, at any scale
     //! \param window payload symbols in each reading, 1 to 2^30
     static sptr make(const gr::digital::constellation_sptr& constellation, int window = 1000);
 

@@ -7,6 +7,22 @@
 
 namespace gr::sparse_eq
 {
+namespace
+{
+
+void add_unless_empty(field_writer& fields, const char* name, const complex_array<3>& values)
+{
+    if (!values.empty()) {
+        fields.add(name, values);
+    }
+}
+
+complex_array<3> array_or_empty(const field_reader& fields, const char* name)
+{
+    return fields.has(name) ? fields.array(name) : complex_array<3>();
+}
+
+} // namespace
 
 const tag_keys& keys()
 {
@@ -27,8 +43,13 @@ bool is_our_tag(const pmt::pmt_t& key)
 
 pmt::pmt_t design_to_pmt(const equalizer_design& design)
 {
-    return field_writer()
-        .add("feedforward", design.feedforward)
+    field_writer fields;
+    add_unless_empty(fields, "conjugate_feedforward", design.conjugate_feedforward);
+    add_unless_empty(fields, "conjugate_feedback", design.conjugate_feedback);
+    if (design.real_symbols) {
+        fields.add("real_symbols", pmt::PMT_T);
+    }
+    return fields.add("feedforward", design.feedforward)
         .add("feedback", design.feedback)
         .add("delay", pmt::from_long(design.delay))
         .add("sps", pmt::from_long(design.sps))
@@ -55,6 +76,9 @@ equalizer_design design_from_pmt(const pmt::pmt_t& message)
         design.target_met.push_back(met != 0);
     }
     design.gain = fields.complexes("gain");
+    design.conjugate_feedforward = array_or_empty(fields, "conjugate_feedforward");
+    design.conjugate_feedback = array_or_empty(fields, "conjugate_feedback");
+    design.real_symbols = fields.has("real_symbols") && fields.boolean("real_symbols");
     check_design(design);
     return design;
 }
@@ -63,8 +87,11 @@ pmt::pmt_t channel_to_pmt(const channel_model& model)
 {
     field_writer fields;
     fields.add("channel", model.channel).add("noise_variance", model.noise_variance);
-    if (!model.noise_correlation.empty()) {
-        fields.add("noise_correlation", model.noise_correlation);
+    add_unless_empty(fields, "noise_correlation", model.noise_correlation);
+    add_unless_empty(fields, "conjugate_channel", model.conjugate_channel);
+    add_unless_empty(fields, "noise_pseudo_correlation", model.noise_pseudo_correlation);
+    if (model.real_symbols) {
+        fields.add("real_symbols", pmt::PMT_T);
     }
     if (!model.estimate_error.empty()) {
         fields.add("estimate_error", model.estimate_error);
@@ -76,9 +103,10 @@ channel_model channel_from_pmt(const pmt::pmt_t& message)
 {
     const field_reader fields("a channel estimate", message);
     channel_model model{fields.array("channel"), fields.reals("noise_variance")};
-    if (fields.has("noise_correlation")) {
-        model.noise_correlation = fields.array("noise_correlation");
-    }
+    model.noise_correlation = array_or_empty(fields, "noise_correlation");
+    model.conjugate_channel = array_or_empty(fields, "conjugate_channel");
+    model.noise_pseudo_correlation = array_or_empty(fields, "noise_pseudo_correlation");
+    model.real_symbols = fields.has("real_symbols") && fields.boolean("real_symbols");
     if (fields.has("estimate_error")) {
         model.estimate_error = fields.reals("estimate_error");
     }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "design/checks.h"
 
+#include "design/widely_linear.h"
 #include "support/size_limits.h"
 
 #include <fmt/format.h>
@@ -83,7 +84,10 @@ void check_channel(const complex_array<3>& channel)
 void check_model(const channel_model& model)
 {
     check_channel(model.channel);
-    const double energy = energy_of(model.channel);
+    if (is_improper(model)) {
+        check_improper_members(model);
+    }
+    const double energy = energy_of(model.channel) + energy_of(model.conjugate_channel);
     require(energy > 0, "channel is all zero, so there is nothing to equalize");
     require_range("the channel's energy", energy, least_power, most_power);
 
@@ -153,6 +157,7 @@ void check_design(const equalizer_design& design)
                   (design.feedforward.extent(2) + limits::channel_length) / design.sps);
     require_finite("feedforward", design.feedforward.values());
     require_finite("feedback", design.feedback.values());
+    check_conjugate_taps(design);
 
     const auto check_streams = [n_tx](const char* name, std::size_t count) {
         require(static_cast<int>(count) == n_tx,

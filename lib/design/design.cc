@@ -5,6 +5,7 @@
 #include "design/design_each.h"
 #include "design/dictionaries.h"
 #include "design/methods.h"
+#include "design/widely_linear.h"
 
 namespace gr::sparse_eq
 {
@@ -39,6 +40,18 @@ equalizer_design design(const complex_array<3>& channel, double noise_variance,
 std::vector<equalizer_design> design_each(const channel_model& model,
                                           const std::vector<design_options>& settings)
 {
+    if (is_improper(model)) {
+        const channel_model link = augmented(model);
+        std::vector<design_options> all = settings;
+        for (design_options& options : all) {
+            options = augmented(options, model);
+        }
+        std::vector<equalizer_design> designs = design_each(link, all);
+        for (equalizer_design& each : designs) {
+            each = reduced(each, model.real_symbols);
+        }
+        return designs;
+    }
     const design_options& first = settings.at(0);
     design_task task(model, first);
     dictionary_shelf shelf(task);

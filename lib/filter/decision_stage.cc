@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "filter/decision_stage.h"
 
+#include "design/widely_linear.h"
 #include "filter/feedforward_filter.h"
 
 #include <numeric>
@@ -21,8 +22,9 @@ constexpr int most_blocks = decision_stage::batch / loop_block;
 decision_stage::decision_stage(const std::vector<std::vector<sample_t>>& constellations, int n_tx)
     : d_slicers(constellations.begin(), constellations.end()),
       d_qualities(d_slicers.begin(), d_slicers.end()), d_n_tx(n_tx), d_feedback(n_tx),
-      d_decisions(n_tx, limits::feedback_span + loop_block, batch), d_block_filtered(n_tx),
-      d_block_turned(n_tx), d_block_soft(n_tx), d_turns(most_blocks),
+      d_decisions(n_tx, limits::feedback_span + loop_block, batch), d_detectors(n_tx),
+      d_block_filtered(n_tx), d_block_turned(n_tx), d_block_soft(n_tx), d_block_conjugate(n_tx),
+      d_block_tangents(n_tx), d_turns(most_blocks),
       d_sums(static_cast<std::size_t>(n_tx) * most_blocks),
       d_turned(static_cast<std::size_t>(n_tx) * batch),
       d_lane_scratch(kernels::lane_scratch_size(n_tx))
@@ -36,6 +38,8 @@ decision_stage::decision_stage(const std::vector<std::vector<sample_t>>& constel
 void decision_stage::set_taps(const equalizer_design& design)
 {
     d_reach = 1;
+    d_is_real = design.real_symbols;
+    d_has_conjugate_taps = has_conjugate_taps(design);
     d_filled = 0;
     d_block_had_signal = false;
     for (int t = 0; t < d_n_tx; ++t) {
@@ -56,8 +60,20 @@ void decision_stage::set_taps(const equalizer_design& design)
                 }
             }
         }
+        feedback.conjugate.clear();
+        for (int age = design.conjugate_feedback.extent(2); age >= 1; --age) {
+            for (int u = 0; u < d_n_tx; ++u) {
+                if (const sample_t weight(design.conjugate_feedback(t, u, age - 1) * scale);
+                    weight != 0.0F) {
+                    feedback.conjugate.push_back({u, age, u * d_decisions.stride() - age, weight});
+                    d_filtered_power[t] += std::norm(weight);
+                    d_reach = std::max(d_reach, age);
+                }
+            }
+        }
         update_bias(t);
         d_noise_variance[t] = static_cast<float>(output_noise_variance(design, t));
+        d_detectors[t].set_link(d_is_real, d_filtered_power[t], d_noise_variance[t] / 2);
     }
     describe_link();
 }
@@ -130,6 +146,9 @@ void decision_stage::turn_past(sample_t factor)
 
 void decision_stage::forget_past()
 {
+    for (improper_detector& detector : d_detectors) {
+        detector.forget();
+    }
     for (std::ptrdiff_t t = 0; t < d_n_tx; ++t) {
         std::fill_n(d_decisions.at(d_position - d_decisions.history()) + t * d_decisions.stride(),
                     d_decisions.history(), units().centre);
@@ -170,7 +189,12 @@ following_job decision_stage::block_job(int first)
         result.decisions.filtered[t] = d_block_filtered[t].data() + first;
         result.decisions.soft[t] = d_block_soft[t].data() + first;
         result.turned[t] = d_block_turned[t].data() + first;
+        if (d_has_conjugate_taps) {
+            result.conjugate[t] = d_block_conjugate[t].data() + first;
+            result.tangents[t] = d_block_tangents[t].data() + first;
+        }
     }
+    result.detectors = d_is_real || d_has_conjugate_taps ? d_detectors.data() : nullptr;
     return result;
 }
 
@@ -218,10 +242,11 @@ void decision_stage::run(const stream_pointers& filtered, const stream_pointers&
 {
     d_decisions.advance(d_position, d_position);
     for (int done = 0; done < count;) {
-        const stream_pointers input = kernels::advanced(filtered, d_n_tx, done);
+        const stream_pointers input =
+            kernels::advanced(filtered, (d_has_conjugate_taps ? 2 : 1) * d_n_tx, done);
         const stream_pointers output = kernels::advanced(soft, d_n_tx, done);
-        const bool plain =
-            d_filled == 0 && !d_keeps_blocks && !d_needs_care && !d_carrier.following();
+        const bool plain = d_filled == 0 && !d_keeps_blocks && !d_needs_care &&
+                           !d_has_conjugate_taps && !d_carrier.following();
         const int blocks =
             plain ? std::min(std::min(count - done, plain_symbols_ahead()) / loop_block,
                              d_carrier.blocks_foreseen())
@@ -255,9 +280,15 @@ int decision_stage::run_in_block(const stream_pointers& filtered, const stream_p
     }
     for (int t = 0; t < d_n_tx; ++t) {
         std::copy_n(filtered[t], count, piece.decisions.filtered[t]);
+        if (d_has_conjugate_taps) {
+            std::copy_n(filtered[d_n_tx + t], count, piece.conjugate[t]);
+        }
     }
     if (d_carrier.following()) {
         decide_following(piece, &d_carrier.state(), count);
+    } else if (d_has_conjugate_taps) {
+        std::fill_n(piece.turns, count, d_carrier.turn());
+        decide_following(piece, nullptr, count);
     } else {
         const sample_t turn = d_carrier.turn();
         std::fill_n(piece.turns, count, turn);
@@ -306,17 +337,24 @@ int decision_stage::run_foreseen(const stream_pointers& filtered, const stream_p
     kernels::decide_in_lanes(whole, blocks * loop_block, d_reach, d_lane_scratch.data());
 
     int good = d_carrier.enabled() ? 0 : blocks;
-    for (int t = 0; t < d_n_tx && good < blocks; ++t) {
+    for (int t = 0; t < d_n_tx && good < blocks && !d_is_real; ++t) {
         kernels::measure_blocks(turned[t], soft[t],
                                 whole.decisions + std::ptrdiff_t{t} * whole.stride, units(),
                                 &d_sums[t * most_blocks], blocks);
     }
     for (bool holds = true; holds && good < blocks; ++good) {
+        for (int t = 0; t < d_n_tx && d_is_real; ++t) {
+            const int first = good * loop_block;
+            d_sums[t * most_blocks + good] = d_detectors[t].measure(
+                turned[t] + first, nullptr, soft[t] + first,
+                whole.decisions + std::ptrdiff_t{t} * whole.stride + first, units(), loop_block);
+        }
         const block_sums mean = mean_of_streams(good);
         d_needs_care = d_carrier.is_surprised(mean, loop_block);
         if (d_needs_care) {
             break;
         }
+        learn_tangents();
         holds = d_carrier.end_block(mean, loop_block);
         if (d_reports_out != nullptr) {
             d_turns_out = std::fill_n(d_turns_out, loop_block, d_turns[good]);
@@ -342,6 +380,12 @@ block_sums decision_stage::measure_block()
     for (int t = 0; t < d_n_tx; ++t) {
         sample_t* const decided =
             d_decisions.at(d_position - d_filled) + std::ptrdiff_t{t} * d_decisions.stride();
+        if (d_is_real || d_has_conjugate_taps) {
+            d_sums[t * most_blocks] =
+                d_detectors[t].measure(d_block_turned[t].data(), d_block_tangents[t].data(),
+                                       d_block_soft[t].data(), decided, units(), d_filled);
+            continue;
+        }
         // What a short block lacks is made to add nothing.
         std::fill(decided + d_filled, decided + loop_block, units().centre);
         std::fill(d_block_turned[t].begin() + d_filled, d_block_turned[t].end(), 0.0F);
@@ -352,6 +396,13 @@ block_sums decision_stage::measure_block()
     return mean_of_streams(0);
 }
 
+void decision_stage::learn_tangents()
+{
+    for (int t = 0; t < d_n_tx && (d_is_real || d_has_conjugate_taps); ++t) {
+        d_detectors[t].learn();
+    }
+}
+
 void decision_stage::end_block(const stream_pointers& soft_end)
 {
     block_sums mean = measure_block();
@@ -359,6 +410,12 @@ void decision_stage::end_block(const stream_pointers& soft_end)
         mean = try_other_carriers(mean);
         for (int t = 0; t < d_n_tx && d_reports_out != nullptr; ++t) {
             std::copy_n(d_block_soft[t].begin(), d_filled, soft_end[t] - d_filled);
+        }
+    }
+    learn_tangents();
+    for (int t = 0; t < d_n_tx && d_is_real; ++t) {
+        for (sample_t& symbol : d_block_soft[t]) {
+            symbol.imag(0);
         }
     }
     // Silence and spikes must teach the taps nothing.

@@ -38,6 +38,8 @@ public:
     void set_taps(const equalizer_design& design);
     carrier_loop& carrier() { return d_carrier; }
     const carrier_loop& carrier() const { return d_carrier; }
+    //! Whether the taps are for real symbols, whose imaginary part the caller is to drop.
+    bool is_real() const { return d_is_real; }
     bool has_loops() const { return d_carrier.enabled(); }
     const decision_quality& quality(int constellation) const { return d_qualities[constellation]; }
     int payload() const { return d_payload; }
@@ -52,7 +54,8 @@ public:
     //! Takes all that came before for silence.
     void forget_past();
 
-    //! `filtered` may be read for lane_store::padding symbols past the count. The output does not
+    //! With conjugate taps, `filtered` goes on with each stream's run_conjugate().
+    //! It may be read for lane_store::padding symbols past the count. The output does not
     //! depend on how a stream is cut into calls.
     void run(const kernels::stream_pointers& filtered, const kernels::stream_pointers& soft,
              int count);
@@ -95,6 +98,7 @@ private:
     kernels::block_sums try_other_carriers(const kernels::block_sums& present);
     void report(const kernels::block_sums& mean, int block_index, int count, int known,
                 int constellation);
+    void learn_tangents();
     void describe_link();
     void update_bias(int stream);
 
@@ -119,6 +123,10 @@ private:
     std::array<float, limits::ports> d_stream_weights{}; //!< they add up to 1
     std::array<float, limits::ports> d_lead_weights{};
 
+    bool d_is_real = false;
+    bool d_has_conjugate_taps = false;
+    std::vector<improper_detector> d_detectors;
+
     // The block in hand.
     bool d_keeps_blocks = false;
     bool d_needs_care = false; //!< the lanes stopped at it
@@ -129,6 +137,8 @@ private:
     std::vector<block> d_block_filtered;
     std::vector<block> d_block_turned;
     std::vector<block> d_block_soft;
+    std::vector<block> d_block_conjugate;
+    std::vector<block> d_block_tangents;
 
     // Only within run_whole().
     sample_t* d_turns_out = nullptr;

@@ -21,6 +21,8 @@ struct stream_feedback {
     //! On the stream's own previous decision. Only this tap lies on the loop's critical path.
     sample_t newest = 0;
     std::vector<feedback_tap> older;
+    //! On conjugated decisions, which only decide_following() applies.
+    std::vector<feedback_tap> conjugate;
     //! What the slicer's units add to every soft value.
     sample_t bias = 0;
 };

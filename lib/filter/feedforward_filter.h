@@ -34,6 +34,10 @@ public:
 
     //! Positions must run on from the last call or restart().
     void run(const lane_store& store, std::int64_t position, int count, sample_t* const* outputs);
+    //! The conjugate of what the conjugate taps give, which is linear in the samples.
+    void run_conjugate(const lane_store& store, std::int64_t position, int count,
+                       sample_t* const* outputs) const;
+    bool has_conjugate_taps() const { return d_has_conjugate_taps; }
 
     //! The oldest and newest symbols that the taps read, counted from the output's own.
     int behind() const { return d_behind; }
@@ -42,6 +46,8 @@ public:
     std::vector<kernels::tap>& taps(int stream) { return d_taps[stream]; }
 
 private:
+    void list_taps(const complex_array<3>& dense, const equalizer_design& design, int stream,
+                   std::vector<kernels::tap>& taps);
     stream_taps taps_by_lane() const;
 
     int d_lanes;
@@ -49,6 +55,8 @@ private:
     int d_behind = 0;
     int d_ahead = 0;
     std::vector<std::vector<kernels::tap>> d_taps;
+    std::vector<std::vector<kernels::tap>> d_conjugate_taps;
+    bool d_has_conjugate_taps = false;
     overlap_save d_transform;
     bool d_uses_transform = false;
 };
@@ -56,7 +64,8 @@ private:
 //! The factor that takes the MMSE bias out of a stream; 0 for one that is not received at all.
 complex_t unbiasing(const equalizer_design& design, int stream);
 
-//! Power of the error in a stream's unbiased output.
+//! Power of the error in a stream's unbiased output. For real symbols it is twice that: the
+//! complex noise that would do the same harm, which is what a soft decoder expects.
 double output_noise_variance(const equalizer_design& design, int stream);
 
 //! Refuses a valid design that an equalizer of this shape cannot run.

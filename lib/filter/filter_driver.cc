@@ -24,6 +24,10 @@ filter_driver::filter_driver(const lane_store& samples, int n_tx,
 void filter_driver::set_taps(const equalizer_design& design, bool briefly)
 {
     d_filter.set_taps(design, briefly);
+    d_is_real = design.real_symbols;
+    if (d_filter.has_conjugate_taps()) {
+        d_filtered.resize(std::size_t{2} * d_n_tx * filtered_stride);
+    }
     if (d_decisions) {
         d_decisions->set_taps(design);
     }
@@ -33,19 +37,27 @@ void filter_driver::run(const lane_store& samples, std::int64_t position, int co
                         const kernels::stream_pointers& soft, sample_t* turns,
                         block_report* reports)
 {
-    if (!d_decisions) {
-        d_filter.run(samples, position, count, soft.data());
-        return;
-    }
-    kernels::stream_pointers filtered{};
-    for (int t = 0; t < d_n_tx; ++t) {
+    kernels::stream_pointers filtered = soft;
+    const bool conjugate = d_filter.has_conjugate_taps();
+    for (int t = d_decisions ? 0 : d_n_tx; t < (conjugate ? 2 : 1) * d_n_tx; ++t) {
         filtered[t] = d_filtered.data() + std::ptrdiff_t{t} * filtered_stride;
     }
     d_filter.run(samples, position, count, filtered.data());
-    if (reports != nullptr) {
+    if (conjugate) {
+        d_filter.run_conjugate(samples, position, count, &filtered[d_n_tx]);
+    }
+    if (d_decisions && reports != nullptr) {
         d_decisions->run_whole(filtered, soft, count, turns, reports);
-    } else {
+    } else if (d_decisions) {
         d_decisions->run(filtered, soft, count);
+    } else if (conjugate) {
+        for (int t = 0; t < d_n_tx; ++t) {
+            std::transform(soft[t], soft[t] + count, filtered[d_n_tx + t], soft[t],
+                           [](sample_t u, sample_t v) { return u + std::conj(v); });
+        }
+    }
+    for (int t = 0; d_is_real && t < d_n_tx; ++t) {
+        std::for_each(soft[t], soft[t] + count, [](sample_t& symbol) { symbol.imag(0); });
     }
 }
 

@@ -36,6 +36,7 @@ public:
 
 private:
     int d_n_tx;
+    bool d_is_real = false;
     feedforward_filter d_filter;
     std::optional<decision_stage> d_decisions;
     volk::vector<sample_t> d_filtered;

@@ -23,14 +23,26 @@ void decide_following(const following_job& job, symbol_loop* loop, int count)
                 echoes += tap.weight * stage.decisions[k + tap.offset];
             }
             echoes += feedback.newest * decision[-1];
-            const sample_t turned = stage.filtered[t][k] * turn;
+            sample_t turned = stage.filtered[t][k] * turn;
+            sample_t tangent(0, turned.imag());
+            if (job.conjugate[t] != nullptr) {
+                const sample_t image = std::conj(job.conjugate[t][k] * turn);
+                job.tangents[t][k] = tangent = turned - image;
+                turned += image;
+                for (const kernels::feedback_tap& tap : feedback.conjugate) {
+                    echoes += tap.weight * std::conj(stage.decisions[k + tap.offset] - centre);
+                }
+            }
             const sample_t soft = turned - step * echoes;
             const sample_t symbol =
                 rule.known != nullptr ? rule.known[t] : rule.constellation->decide(soft);
             job.turned[t][k] = turned;
             stage.soft[t][k] = soft;
             *decision = symbol * per_step + centre;
-            lead += job.lead_weights[t] * ((soft - symbol) * std::conj(turned)).imag();
+            lead +=
+                job.lead_weights[t] * (job.detectors != nullptr
+                                           ? job.detectors[t].lead(turned, tangent, soft - symbol)
+                                           : ((soft - symbol) * std::conj(turned)).imag());
         }
         job.turns[k] = turn;
         // A spike, or a NaN, must not throw the loop.

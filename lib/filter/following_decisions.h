@@ -3,6 +3,7 @@
 
 #include "filter/carrier_loop.h"
 #include "filter/feedback_kernels.h"
+#include "filter/improper_detector.h"
 
 namespace gr::sparse_eq
 {
@@ -19,6 +20,11 @@ struct following_job {
     const float* lead_weights; //!< of each stream's Im(e conj(f)), for a sum in radians
     kernels::stream_pointers turned;
     sample_t* turns;
+    //! Of each stream, if the taps are widely linear.
+    const improper_detector* detectors = nullptr;
+    //! With conjugate taps: v as it comes, and room for d. See improper_detector.
+    kernels::stream_pointers conjugate{};
+    kernels::stream_pointers tangents{};
 };
 
 //! The decision loop with the carrier loop inside it, symbol by symbol. With no loop, the turns

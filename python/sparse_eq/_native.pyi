@@ -17,7 +17,16 @@ __version__: str
 class Design:
     def __init__(self, feedforward: _Array, feedback: _Array | None = None, delay: int = 0,
                  sps: int = 1, *, mse: _Array = 0.01, loss_db: _Array = 0.0,
-                 target_met: _Array = True, gain: _Array | None = None) -> None: ...
+                 target_met: _Array = True, gain: _Array | None = None,
+                 conjugate_feedforward: _Array | None = None,
+                 conjugate_feedback: _Array | None = None, real_symbols: bool = False) -> None: ...
+
+    @property
+    def conjugate_feedforward(self) -> ComplexArray | None: ...
+    @property
+    def conjugate_feedback(self) -> ComplexArray | None: ...
+    @property
+    def real_symbols(self) -> bool: ...
     @property
     def feedforward(self) -> ComplexArray: ...
     @property
@@ -121,7 +130,8 @@ def design(channel: _Array, noise_variance: _Array, num_taps: int, feedback_span
            method: str = "auto", *, feedforward_dictionary: str = "circulant",
            feedback_dictionary: str = "circulant", literal: bool = False,
            noise_correlation: _Array | None = None,
-           estimate_error: _Array | None = None) -> Design: ...
+           estimate_error: _Array | None = None, conjugate_channel: _Array | None = None,
+           noise_pseudo_correlation: _Array | None = None, real_symbols: bool = False) -> Design: ...
 
 
 def _design_each(channel: _Array, noise_variance: float, num_taps: int, feedback_span: int,
@@ -149,7 +159,9 @@ def feedback_coherence(channel: _Array, noise_variance: _Array, num_taps: int, f
 
 def channel_to_pmt(channel: _Array, noise_variance: _Array,
                    noise_correlation: _Array | None = None,
-                   estimate_error: _Array | None = None) -> _Pmt: ...
+                   estimate_error: _Array | None = None, conjugate_channel: _Array | None = None,
+                   noise_pseudo_correlation: _Array | None = None,
+                   real_symbols: bool = False) -> _Pmt: ...
 
 
 def channel_from_pmt(message: _Pmt) -> dict[str, Any]: ...

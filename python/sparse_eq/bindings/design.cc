@@ -2,6 +2,7 @@
 #include "design_arguments.h"
 
 #include "design/design_each.h"
+#include "design/widely_linear.h"
 #include "support/require.h"
 
 #include <gnuradio/sparse_eq/messages.h>
@@ -20,9 +21,35 @@ py::array frozen(py::array array)
     return array;
 }
 
+complex_array<3> to_links_or_empty(const char* name, const py::object& values)
+{
+    return values.is_none() ? complex_array<3>() : to_links(name, values);
+}
+
+py::object array_or_none(const complex_array<3>& values)
+{
+    return values.empty() ? py::object(py::none()) : frozen(to_numpy(values));
+}
+
+channel_model to_improper_model(const py::object& channel, const py::object& noise_variance,
+                                const py::object& noise_correlation,
+                                const py::object& estimate_error,
+                                const py::object& conjugate_channel,
+                                const py::object& noise_pseudo_correlation, bool real_symbols)
+{
+    channel_model model = to_model(channel, noise_variance, noise_correlation, estimate_error);
+    model.conjugate_channel = to_links_or_empty("conjugate_channel", conjugate_channel);
+    model.noise_pseudo_correlation =
+        to_links_or_empty("noise_pseudo_correlation", noise_pseudo_correlation);
+    model.real_symbols = real_symbols;
+    return model;
+}
+
 equalizer_design from_taps(const py::object& feedforward, const py::object& feedback, int delay,
                            int sps, const py::object& mse, const py::object& loss_db,
-                           const py::object& target_met, const py::object& gain)
+                           const py::object& target_met, const py::object& gain,
+                           const py::object& conjugate_feedforward,
+                           const py::object& conjugate_feedback, bool real_symbols)
 {
     equalizer_design design;
     design.feedforward = to_links("feedforward", feedforward);
@@ -41,12 +68,11 @@ equalizer_design from_taps(const py::object& feedforward, const py::object& feed
         design.target_met.push_back(met != 0);
     }
     design.gain = gain.is_none() ? std::vector<complex_t>(n_tx, 1) : to_complexes("gain", gain);
-    design.active_taps.resize(n_tx);
-    for (const auto* taps : {&design.feedforward.values(), &design.feedback.values()}) {
-        for (std::size_t i = 0; n_tx > 0 && i < taps->size(); ++i) {
-            design.active_taps[i * n_tx / taps->size()] += (*taps)[i] != 0.0 ? 1 : 0;
-        }
-    }
+    design.conjugate_feedforward =
+        to_links_or_empty("conjugate_feedforward", conjugate_feedforward);
+    design.conjugate_feedback = to_links_or_empty("conjugate_feedback", conjugate_feedback);
+    design.real_symbols = real_symbols;
+    design.active_taps = count_active_taps(design);
     return design_from_pmt(design_to_pmt(design)); // the decoder holds every check
 }
 
@@ -59,7 +85,9 @@ auto getter(Field equalizer_design::*field)
 py::tuple state_of(const equalizer_design& design)
 {
     return py::make_tuple(to_numpy(design.feedforward), to_numpy(design.feedback), design.delay,
-                          design.sps, design.mse, design.loss_db, design.target_met, design.gain);
+                          design.sps, design.mse, design.loss_db, design.target_met, design.gain,
+                          array_or_none(design.conjugate_feedforward),
+                          array_or_none(design.conjugate_feedback), design.real_symbols);
 }
 
 void bind_design_class(py::module& module)
@@ -68,10 +96,23 @@ void bind_design_class(py::module& module)
                                  R"(An equalizer, as design() returns it or from taps of your own.
 
 z[t][k] = sum of feedforward[t, r, m] * y[r][k*sps - m] - sum of feedback[t, u, l] *
-decision[u][k - delay - 1 - l] estimates x[t][k - delay]. The blocks divide it by gain.)")
+decision[u][k - delay - 1 - l] estimates x[t][k - delay]. The blocks divide it by gain.
+
+A widely linear equalizer adds the same sums over conj(y) and conj(decision), with
+conjugate_feedforward and conjugate_feedback, which are otherwise None. With real_symbols it takes
+the real part of z instead.)")
         .def(py::init(&from_taps), "feedforward"_a, "feedback"_a = py::none(), "delay"_a = 0,
              "sps"_a = 1, py::kw_only(), "mse"_a = 0.01, "loss_db"_a = 0.0, "target_met"_a = true,
-             "gain"_a = py::none())
+             "gain"_a = py::none(), "conjugate_feedforward"_a = py::none(),
+             "conjugate_feedback"_a = py::none(), "real_symbols"_a = false)
+        .def_property_readonly("conjugate_feedforward",
+                               [](const equalizer_design& design) {
+                                   return array_or_none(design.conjugate_feedforward);
+                               })
+        .def_property_readonly(
+            "conjugate_feedback",
+            [](const equalizer_design& design) { return array_or_none(design.conjugate_feedback); })
+        .def_readonly("real_symbols", &equalizer_design::real_symbols)
         .def_property_readonly("feedforward", getter(&equalizer_design::feedforward))
         .def_property_readonly("feedback", getter(&equalizer_design::feedback))
         .def_readonly("delay", &equalizer_design::delay)
@@ -82,10 +123,13 @@ decision[u][k - delay - 1 - l] estimates x[t][k - delay]. The blocks divide it b
         .def_property_readonly("target_met", getter(&equalizer_design::target_met))
         .def_property_readonly("gain", getter(&equalizer_design::gain))
         .def(py::pickle(&state_of,
-                        [](const py::tuple& state) {
+                        [](py::tuple state) {
+                            if (state.size() == 8) { // from before there were conjugate taps
+                                state = state + py::make_tuple(py::none(), py::none(), false);
+                            }
                             return from_taps(state[0], state[1], state[2].cast<int>(),
                                              state[3].cast<int>(), state[4], state[5], state[6],
-                                             state[7]);
+                                             state[7], state[8], state[9], state[10].cast<bool>());
                         }))
         .def("__repr__", [](const equalizer_design& design) {
             return py::str("Design(active_taps={}, delay={}, mse={}, loss_db={}, target_met={})")
@@ -133,8 +177,12 @@ void bind_design(py::module& module)
                         std::optional<int> delay, int sps, const std::string& method,
                         const std::string& feedforward_dictionary,
                         const std::string& feedback_dictionary, bool literal,
-                        const py::object& noise_correlation, const py::object& estimate_error) {
-        const auto model = to_model(channel, noise_variance, noise_correlation, estimate_error);
+                        const py::object& noise_correlation, const py::object& estimate_error,
+                        const py::object& conjugate_channel,
+                        const py::object& noise_pseudo_correlation, bool real_symbols) {
+        const auto model =
+            to_improper_model(channel, noise_variance, noise_correlation, estimate_error,
+                              conjugate_channel, noise_pseudo_correlation, real_symbols);
         const auto options =
             to_options(num_taps, feedback_span, max_loss_db, max_taps, max_feedback_taps, delay,
                        sps, method, feedforward_dictionary, feedback_dictionary, literal);
@@ -148,10 +196,16 @@ void bind_design(py::module& module)
 
 channel is [n_rx, n_tx, length] or 1-D, for symbols of unit power. num_taps is the feedforward span
 in samples, and feedback_span the past symbols that feedback may reach (0 is linear). max_taps and
-max_feedback_taps are budgets for each stream. method is "auto", "paper" or "significant_taps".)",
+max_feedback_taps are budgets for each stream. method is "auto", "paper" or "significant_taps".
+
+The design is widely linear if the link is improper: with real_symbols, as BPSK and PAM are; with a
+conjugate_channel, of the channel's shape, by which conj(x) arrives; or with a
+noise_pseudo_correlation, [n_rx, n_rx, lags]. It then takes at most 4 antennas and streams.)",
                 "channel"_a, "noise_variance"_a, arguments...);
         },
-        "noise_correlation"_a = py::none(), "estimate_error"_a = py::none());
+        "noise_correlation"_a = py::none(), "estimate_error"_a = py::none(),
+        "conjugate_channel"_a = py::none(), "noise_pseudo_correlation"_a = py::none(),
+        "real_symbols"_a = false);
     module.def("_design_each", &design_several, "channel"_a, "noise_variance"_a, "num_taps"_a,
                "feedback_span"_a, "delay"_a, "sps"_a, "settings"_a);
 
@@ -162,12 +216,17 @@ max_feedback_taps are budgets for each stream. method is "auto", "paper" or "sig
     module.def(
         "channel_to_pmt",
         [](const py::object& channel, const py::object& noise_variance,
-           const py::object& noise_correlation, const py::object& estimate_error) {
-            return channel_to_pmt(
-                to_model(channel, noise_variance, noise_correlation, estimate_error));
+           const py::object& noise_correlation, const py::object& estimate_error,
+           const py::object& conjugate_channel, const py::object& noise_pseudo_correlation,
+           bool real_symbols) {
+            return channel_to_pmt(to_improper_model(channel, noise_variance, noise_correlation,
+                                                    estimate_error, conjugate_channel,
+                                                    noise_pseudo_correlation, real_symbols));
         },
         "channel"_a, "noise_variance"_a, "noise_correlation"_a = py::none(),
-        "estimate_error"_a = py::none(), "A message for the designer's channel port.");
+        "estimate_error"_a = py::none(), "conjugate_channel"_a = py::none(),
+        "noise_pseudo_correlation"_a = py::none(), "real_symbols"_a = false,
+        "A message for the designer's channel port.");
     module.def(
         "channel_from_pmt",
         [](const pmt::pmt_t& message) {
@@ -179,6 +238,15 @@ max_feedback_taps are budgets for each stream. method is "auto", "paper" or "sig
             }
             if (!model.estimate_error.empty()) {
                 fields["estimate_error"] = to_numpy(model.estimate_error);
+            }
+            if (!model.conjugate_channel.empty()) {
+                fields["conjugate_channel"] = to_numpy(model.conjugate_channel);
+            }
+            if (!model.noise_pseudo_correlation.empty()) {
+                fields["noise_pseudo_correlation"] = to_numpy(model.noise_pseudo_correlation);
+            }
+            if (model.real_symbols) {
+                fields["real_symbols"] = true;
             }
             return fields;
         },

@@ -146,7 +146,7 @@ class Versions(Files):
 
     def test_bad_designs(self):
         good = json.loads((FIXTURES / "design-v1.json").read_text())
-        for change, words in [({"version": 2}, "version 2"), ({"num_taps": 2}, "lag is 2"),
+        for change, words in [({"version": 3}, "version 3"), ({"num_taps": 2}, "lag is 2"),
                               ({"format": "x"}, "not a saved design"),
                               ({"dealy": 1}, "did you mean 'delay'")]:
             self.assert_refused(words, sparse_eq.load_design,

@@ -18,6 +18,7 @@ from .verdict import Verdict
 WIDEST_SEARCH = 0.25  # of the symbol rate
 LONGEST_SPREAD = 1000  # symbols
 SPECTRAL_PEAKS = 3
+MOST_POINTS = 256
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,18 @@ class Outcome:
     def is_sharp(self) -> bool:
         return 2 * self.sharp > self.sound
 
+    @property
+    def is_found(self) -> bool:
+        """The signal is in the matched filter's band, and needs no search elsewhere."""
+        return self.snr_db > 10
+
+    def is_sharper(self, other: Outcome) -> bool:
+        return self.is_sharp and self.sharp > 2 * other.sharp and 2 * self.sound > other.sound
+
     def beats(self, other: Outcome) -> bool:
         """By more than chance would."""
-        if self.sharp > 2 * other.sharp and self.is_sharp:
-            return self.snr_db > other.snr_db + 3 or self.sound > 2 * other.sound
+        if self.is_sharper(other) and self.snr_db > other.snr_db + 3:
+            return True
         return self.sound > 2 * other.sound and self.snr_db > other.snr_db - 3
 
 
@@ -57,7 +66,7 @@ def _reframed(tuning: Tuning, **changes: Any) -> Tuning:
     names = ["training", "frame_length", "max_delay_spread", "constellation", "segments",
              "alternatives", "rotation", "scrambling", "pilot"]
     frame = tuning.waveform.frame
-    fields = {name: getattr(frame, name) for name in names if hasattr(frame, name)} | changes
+    fields = {name: getattr(frame, name) for name in names} | changes
     return replace(tuning, waveform=replace(tuning.waveform, frame=FrameFormat(**fields)))
 
 
@@ -88,12 +97,12 @@ def _strongest_bands(excerpt: Excerpt, tuning: Tuning) -> list[float]:
     return centres
 
 
-def _retunings(excerpt: Excerpt, tuning: Tuning) -> Iterator[tuple[str, Tuning]]:
+def _retunings(excerpt: Excerpt, tuning: Tuning, is_near: bool) -> Iterator[tuple[str, Tuning]]:
     is_real, rate = excerpt.original.is_real, tuning.sample_rate
     wide = {**tuning.receiver_options, "max_carrier_offset": WIDEST_SEARCH}
     usual = tuning.receiver_options["max_carrier_offset"] * tuning.waveform.symbol_rate
     digits = 3 - int(np.log10(tuning.waveform.symbol_rate))
-    centres = _strongest_bands(excerpt, tuning)
+    centres = [] if is_near else _strongest_bands(excerpt, tuning)
     for swap_iq in (tuning.swap_iq, not tuning.swap_iq):
         sign = -1 if swap_iq and not is_real else 1
         for centre in dict.fromkeys(
@@ -114,9 +123,14 @@ def _retunings(excerpt: Excerpt, tuning: Tuning) -> Iterator[tuple[str, Tuning]]
 
 def _other_constellations(tuning: Tuning) -> Iterator[tuple[str, Tuning]]:
     """Smallest first, since a larger one may hold a smaller one's points."""
-    level = np.sqrt(np.mean(abs(tuning.waveform.frame.constellation) ** 2))
+    given = tuning.waveform.frame.constellation
+    level = np.sqrt(np.mean(abs(given) ** 2))
     points = {name: level * constellations.unit_points(name) for name in constellations.NAMES}
     for name in sorted(points, key=lambda name: len(points[name])):
+        # A payload on some of the given points comes out right as it is.
+        if len(points[name]) > MOST_POINTS or np.all(
+                abs(points[name][:, None] - given).min(axis=1) < 1e-3 * level):
+            continue
         try:
             yield (f"the payload has another constellation: give the waveform `constellation: "
                    f"{name}`", _reframed(tuning, constellation=points[name]))
@@ -139,16 +153,16 @@ def _longer_echoes(tuning: Tuning) -> Iterator[tuple[str, Tuning]]:
 def likely_cause(excerpt: Excerpt, tuning: Tuning) -> str | None:
     """The simplest change that gives plainly better frames, with what to do about it."""
     best, cause = _trial(excerpt, tuning), None
-    for trials, needs_sharp in [(_retunings(excerpt, tuning), False),
-                                (_other_constellations(tuning), True),
-                                (_longer_echoes(tuning), False)]:
+    # Only sharpness speaks for a constellation: noise has a fine SNR in one that is dense enough.
+    for trials, is_better in [(_retunings(excerpt, tuning, best.is_found), Outcome.beats),
+                              (_other_constellations(tuning), Outcome.is_sharper),
+                              (_longer_echoes(tuning), Outcome.beats)]:
         for advice, changed in trials:
             try:
                 outcome = _trial(excerpt, changed)
             except ValueError:  # the receiver cannot work with this change
                 continue
-            # Noise fits any constellation that is dense enough.
-            if outcome.beats(best) and (outcome.is_sharp or not needs_sharp):
+            if is_better(outcome, best):
                 best = outcome
                 cause = (f"{advice}.\nThat way, the recording's strongest part gives "
                          f"{outcome.sound} frame(s) at {outcome.snr_db:.1f} dB.")

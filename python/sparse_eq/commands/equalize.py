@@ -18,7 +18,7 @@ from ..plots.reception import Reception
 from ..recordings.recording import Recording
 from ..recordings.results import frame_writer, result_files
 from ..waveforms.waveform import Waveform
-from . import options, recording_options
+from . import options, recording_options, save
 from .causes import likely_cause
 from .excerpt import Excerpt
 from .mirror import MirrorCheck
@@ -48,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_tap_limits(parser)
     options.add_carrier_search(parser)
     options.add_json(parser)
+    save.add_arguments(parser)
 
 
 def _sample_rate(arguments: argparse.Namespace, recording: Recording, waveform: Waveform) -> float:
@@ -92,15 +93,26 @@ def _judge(recording: Recording, tuning: Tuning, verdict: Verdict, excerpt: Exce
         log.warning("%d garbled frame(s) were left out", verdict.garbled)
 
 
+def _tuning(arguments: argparse.Namespace, recording: Recording, waveform: Waveform) -> Tuning:
+    rate = _sample_rate(arguments, recording, waveform)
+    return Tuning(waveform, rate, _carrier(arguments, recording, rate), arguments.swap_iq,
+                  options.receiver_options(arguments, waveform))
+
+
+def _save(arguments: argparse.Namespace, files: ExitStack, saver: save.FileSaver) -> None:
+    waveform, descriptions = read_waveform(arguments.waveform)
+    recording = recording_options.open_recording(arguments, files)
+    saver.check_against([*descriptions, *recording.files])
+    save.from_recording(recording, _tuning(arguments, recording, waveform), saver)
+
+
 def _equalize(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]:
     waveform, descriptions = read_waveform(arguments.waveform)
     recording = recording_options.open_recording(arguments, files)
     picture = options.picture_path(arguments.plot, arguments.output)
     outputs = result_files(arguments.output) if arguments.output else []
     check_outputs([*outputs, picture], [*descriptions, *recording.files])
-    rate = _sample_rate(arguments, recording, waveform)
-    tuning = Tuning(waveform, rate, _carrier(arguments, recording, rate), arguments.swap_iq,
-                    options.receiver_options(arguments, waveform))
+    tuning = _tuning(arguments, recording, waveform)
 
     excerpt, verdict, mirror = Excerpt(recording, tuning), Verdict(), MirrorCheck(waveform)
     tally, reception = Tally(waveform), Reception(waveform)
@@ -124,11 +136,13 @@ def _equalize(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
         reception.draw(picture, recording.name)
     return {**tally.summary(), "partial_frames": verdict.partial, "garbled_frames": verdict.garbled,
             "may_be_mirrored": mirror.is_undecided, "antennas": recording.antennas,
-            "streams": waveform.frame.n_tx, "seconds": excerpt.seen / rate,
+            "streams": waveform.frame.n_tx, "seconds": excerpt.seen / tuning.sample_rate,
             "written": [str(path) for path in [*outputs, picture] if path]}
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.save is not None:
+        return save.run(arguments, _save)
     try:
         with options.quiet_stdout(), ExitStack() as files:
             result = _equalize(arguments, files)

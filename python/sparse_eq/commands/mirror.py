@@ -33,8 +33,7 @@ def _known(frame: FrameFormat) -> dict[int, complex]:
 
 
 def _hides_mirror(frame: FrameFormat) -> bool:
-    if not frame.training or getattr(frame, "rotation", 0) % 0.5 or np.any(
-            np.imag(getattr(frame, "scrambling", 0))):
+    if not len(frame.known_positions) or frame.rotation % 0.5 or np.any(np.imag(frame.scrambling)):
         return False
     # Symbols on any one line through 0 are real ones, turned by a phase that the channel takes up.
     known = np.hstack([run.symbols for run in frame.training])

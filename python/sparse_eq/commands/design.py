@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,14 @@ import numpy as np
 from .. import progress
 from ..waveforms import profiles
 from .._native import Design, design
-from ..aliases import ComplexArray
+from ..aliases import ComplexArray, RealArray
 from ..errors import InputError, log, suggest
-from ..formats.arrays import read_channel
+from ..formats.arrays import Reading, read_channel
 from ..formats.columns import ROLES
 from ..formats.design_file import save_design
 from ..formats.output import check_outputs
 from ..plots.tradeoff import draw_tradeoff
+from ..waveforms.pulses import raised_cosine
 from . import options
 
 METHODS = ["auto", "paper", "significant_taps"]
@@ -54,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--literal", action="store_true",
                         help="for --method paper: circulant weights, as published")
     parser.add_argument("--symbol-rate", type=options.rate, metavar="HZ",
-                        help="for a profile (default 10.76M for Brazil, else 3.84M)")
+                        help="for a table of path delays, or a profile (default 10.76M for "
+                             "Brazil, else 3.84M)")
     parser.add_argument("--seed", type=options.natural, default=0, help="of a profile's phases")
     parser.add_argument("--variable", metavar="NAME",
                         help="which array of a file, such as h, link.h or, as columns, lag,gain")
@@ -68,13 +71,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
+def _pulses(symbol_rate: float, sps: int, delays: RealArray) -> RealArray:
+    """Each path has the pulse of a named profile."""
+    reach = profiles.PULSE_REACH
+    length = (delays.max() * symbol_rate + 2 * reach) * sps
+    if not length < LONGEST or length * len(delays) > 1 << 24:
+        raise InputError(f"its {len(delays)} paths span {length:.4g} samples at {symbol_rate:g} "
+                         "Bd, which is too much: check the unit of its delays")
+    offsets = np.arange(int(length) + 1)[:, None] / sps - reach - delays * symbol_rate
+    pulses = raised_cosine(offsets, profiles.PULSE_ROLLOFF)
+    pulses[(abs(offsets) >= reach) | (abs(pulses) < 1e-12)] = 0
+    first, last = np.flatnonzero(pulses.any(axis=1))[[0, -1]]
+    return pulses[first:last + 1]
+
+
 def _channel(arguments: argparse.Namespace) -> ComplexArray:
     if os.path.exists(arguments.channel):
-        if arguments.symbol_rate:
-            raise InputError(
-                "--symbol-rate is for named profiles: a file's taps are used as they are")
-        return read_channel(arguments.channel, arguments.variable, arguments.time_axis,
-                            arguments.columns, LONGEST)
+        rate = arguments.symbol_rate
+        return read_channel(arguments.channel, Reading(
+            arguments.variable, arguments.time_axis, arguments.columns, True, LONGEST,
+            partial(_pulses, rate, arguments.sps) if rate else None))
     if Path(arguments.channel).suffix:
         raise InputError(f"{arguments.channel} is neither a file nor a channel profile"
                          + suggest(arguments.channel, profiles.NAMES))

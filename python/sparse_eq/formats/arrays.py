@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Sequence, Union
 
@@ -13,7 +14,7 @@ from ..errors import InputError, log, quoted
 from . import variables as stored
 from .columns import Column, find_roles, told_roles
 from .octave import is_octave_text, parse_octave
-from .series import MOST_PORTS, MOST_VALUES, join_columns
+from .series import MOST_PORTS, MOST_VALUES, NO_PATHS, Pulses, join_columns
 from .signatures import check_is_readable
 from .table import parse_table
 from .text import MOST_BYTES, decode, naming
@@ -21,13 +22,24 @@ from .text import MOST_BYTES, decode, naming
 Roles = Union[str, Sequence[str], None]
 
 
+@dataclass(frozen=True)
+class Reading:
+    """What is known of a file beyond its content."""
+    variable: str | None = None
+    time_axis: str | None = None
+    columns: Roles = None
+    is_channel: bool = False
+    longest: int = MOST_VALUES
+    pulses: Pulses | None = None
+
+    @property
+    def role_count(self) -> int:
+        return len(self.columns.split(",") if isinstance(self.columns, str) else self.columns or [])
+
+
 def _check_size(shape: tuple[int, ...]) -> None:
     if not 0 < math.prod(shape) <= MOST_VALUES:
         raise InputError(f"it has shape {shape}, but must hold 1 to {MOST_VALUES} values")
-
-
-def _count(columns: Roles) -> int:
-    return len(columns.split(",") if isinstance(columns, str) else columns or [])
 
 
 def _numeric(array: Any) -> Any:
@@ -59,10 +71,9 @@ def _chosen(variables: dict[str, stored.Variable], wanted: str | None) -> tuple[
     return [_as_column(name.rpartition(".")[2], array) for name, array in zip(names, arrays)], ""
 
 
-def _content(file: IO[bytes], suffix: str, variable: str | None, columns: Roles,
-             longest: int) -> tuple[Any, str]:
+def _content(file: IO[bytes], suffix: str, reading: Reading) -> tuple[Any, str]:
     """An array or a list of columns, and where in the file it was."""
-    start = file.read(512)
+    start, variable = file.read(512), reading.variable
     if start.startswith(stored.NPY_MAGIC):
         array = stored.map_npy(file)
         if array.dtype.names:
@@ -81,9 +92,10 @@ def _content(file: IO[bytes], suffix: str, variable: str | None, columns: Roles,
     if is_octave_text(text):
         return _chosen({name: stored.Variable.of(array)
                         for name, array in parse_octave(text).items()}, variable)
-    table = parse_table(text, longest, columns is not None)
+    table = parse_table(text, reading.longest, reading.columns is not None)
     is_across = len(table[0].values) < len(table) and not any(column.name for column in table)
-    if is_across and (len(table[0].values) == 1 and _count(columns) < 2 or len(table) > MOST_PORTS):
+    is_one_row = len(table[0].values) == 1 and reading.role_count < 2
+    if is_across and (is_one_row or len(table) > MOST_PORTS):
         array = np.array([column.numbers() for column in table]).T
         return (array if any(column.is_complex for column in table) else array.real), ""
     return table, ""
@@ -103,29 +115,32 @@ def _time_last(array: Any, time_axis: str | None) -> Any:
     return np.moveaxis(array, 0, -1) if time_axis == "first" else array
 
 
-def _from_columns(table: list[Column], told: Roles, is_channel: bool) -> tuple[ComplexArray, str]:
+def _from_columns(table: list[Column], reading: Reading) -> tuple[ComplexArray, str]:
+    told = reading.columns
     roles = find_roles(table) if told is None else told_roles(told, len(table))
-    array = _numeric(join_columns(table, roles, told is not None, has_gaps=is_channel))
+    array = _numeric(join_columns(table, roles, told is not None, reading.is_channel,
+                                  reading.pulses))
     names = [quoted(column.name) if column.name else f"column {number}"
              for number, column in enumerate(table, 1)]
     return array, ", ".join(f"{name} as {role}" for name, role in zip(names, roles))
 
 
-def _from_rows(rows: Any, told: Roles, is_channel: bool) -> tuple[ComplexArray, str]:
+def _from_rows(rows: Any, reading: Reading) -> tuple[ComplexArray, str]:
     """Each row of a matrix is a series, unless it could be something else."""
+    told = reading.columns
     if len(rows) > (MOST_PORTS if told is None else 4 * MOST_PORTS):
         raise InputError(f"it has shape {rows.shape}, but at most {MOST_PORTS} antennas and "
                          "streams are possible")
     table = [_as_column("", row) for row in rows]
     if told is None and len(rows) > 1:
-        if len(rows) == 2 and rows.dtype.kind != "c" and is_channel:
+        if len(rows) == 2 and rows.dtype.kind != "c" and reading.is_channel:
             raise InputError("its two real series could be two antennas, or real and imaginary "
                              "parts: give --columns value or --columns re,im")
         if table[0].could_be_axis and rows.shape[1] > 2:
             raise InputError("its first series rises, as lags or times do: say what each is, as in "
                              "--columns lag,re,im or --columns value")
         return np.array(rows, complex)[:, None], ""
-    array, meaning = _from_columns(table, told, is_channel)
+    array, meaning = _from_columns(table, reading)
     return array, meaning if told else ""
 
 
@@ -134,48 +149,46 @@ def _is_bare_and_complex(content: Any, columns: Roles) -> bool:
         not column.name for column in content) and any(column.is_complex for column in content)
 
 
-def _layout(content: Any, time_axis: str | None, columns: Roles,
-            is_channel: bool) -> tuple[ComplexArray, str]:
+def _layout(content: Any, reading: Reading) -> tuple[ComplexArray, str]:
     """[antennas, streams, length], and what each column was taken for."""
+    time_axis, columns, is_channel = reading.time_axis, reading.columns, reading.is_channel
     if _is_bare_and_complex(content, columns):
         content = np.array([column.numbers() for column in content]).T
     if isinstance(content, list):
-        return _from_columns(content, columns, is_channel)
+        return _from_columns(content, reading)
+    if reading.pulses:
+        raise InputError(NO_PATHS)
     array = _numeric(content if is_channel else np.squeeze(content))
     if array.ndim > 2 + is_channel:
         raise InputError(f"it has shape {array.shape}, but " + (
             "a channel has at most 3 axes" if is_channel else "training has at most 2 axes"))
     if time_axis is None and array.ndim < 3 and (columns is not None or not is_channel):
-        is_tall = array.shape[0] > array.shape[-1] or array.shape[1:] == (_count(columns),) != (1,)
+        is_tall = array.shape[0] > array.shape[-1] or 1 < reading.role_count == array.shape[-1]
         time_axis = "first" if is_tall else "last"
     array = _time_last(array, time_axis)
     if array.ndim < 3:
-        return _from_rows(np.atleast_2d(array), columns, is_channel)
+        return _from_rows(np.atleast_2d(array), reading)
     if max(array.shape[:2]) > MOST_PORTS or columns is not None:
         raise InputError(f"it has shape {array.shape}, but at most {MOST_PORTS} antennas and "
                          "streams are possible" if columns is None else "it has no columns")
     return np.array(array, complex), ""
 
 
-def read_array(file: IO[bytes], suffix: str, variable: str | None = None,
-               time_axis: str | None = None, columns: Roles = None, is_channel: bool = False,
-               longest: int = MOST_VALUES) -> tuple[ComplexArray, str]:
+def read_array(file: IO[bytes], suffix: str, reading: Reading) -> tuple[ComplexArray, str]:
     """[antennas, streams, length], and in words how it was read."""
-    if time_axis not in (None, "first", "last"):
-        raise InputError(f"the time axis is {time_axis!r}, but must be 'first' or 'last'")
-    content, place = _content(file, suffix.lower(), variable, columns, longest)
-    array, meaning = _layout(content, time_axis, columns, is_channel)
-    if array.shape[2] > longest:
-        raise InputError(f"it is {array.shape[2]} values long, and the limit is {longest}")
+    if reading.time_axis not in (None, "first", "last"):
+        raise InputError(f"the time axis is {reading.time_axis!r}, but must be 'first' or 'last'")
+    content, place = _content(file, suffix.lower(), reading)
+    array, meaning = _layout(content, reading)
+    if array.shape[2] > reading.longest:
+        raise InputError(f"it is {array.shape[2]} values long, and the limit is {reading.longest}")
     how = ", ".join(filter(None, [place, meaning]))
     return array, f" ({how})" if how else ""
 
 
-def read_channel(path: PathLike, variable: str | None, time_axis: str | None, columns: Roles,
-                 longest: int = MOST_VALUES) -> ComplexArray:
+def read_channel(path: PathLike, reading: Reading) -> ComplexArray:
     with naming(path), open(path, "rb") as file:
-        channel, how = read_array(file, Path(path).suffix, variable, time_axis, columns, True,
-                                  longest)
+        channel, how = read_array(file, Path(path).suffix, reading)
     n_rx, n_tx, length = channel.shape
     log.info("read %s: %d antenna(s), %d stream(s), %d %s taps, %d nonzero%s", path, n_rx, n_tx,
              length, "complex" if channel.imag.any() else "real", np.count_nonzero(channel), how)
@@ -190,7 +203,7 @@ def load_channel(path: PathLike, variable: str | None = None, time_axis: str | N
     `variable` picks an array, `time_axis` is "first" or "last", and `columns` gives each column's
     role, such as "lag,re,im". What was read goes to the logger "sparse_eq", at level INFO.
     """
-    return read_channel(path, variable, time_axis, columns)
+    return read_channel(path, Reading(variable, time_axis, columns, is_channel=True))
 
 
 def check_not_bits(symbols: ComplexArray, cure: str) -> None:
@@ -211,7 +224,7 @@ def read_training(path: PathLike, variable: str | None, columns: Roles,
     """`is_on_off` says that 0 is a point of the constellation."""
     with naming(path), open(path, "rb") as file:
         try:
-            array, how = read_array(file, Path(path).suffix, variable, None, columns)
+            array, how = read_array(file, Path(path).suffix, Reading(variable, columns=columns))
         except InputError as error:  # no command has flags for training: these are keys
             raise InputError(str(error).replace("--columns ", "columns: ").replace(
                 "--variable ", "variable: ").replace("--columns", "columns")) from None

@@ -118,8 +118,9 @@ def _lone_role(column: Column) -> str:
     role, values = _named_role(column.name), column.numbers().real
     if column.is_complex:
         return "value"
-    if role in ("db", "loss") or not role and len(values) > 2 and values.max() <= 0 \
-            and values.min() <= -3 and np.count_nonzero(values) >= len(values) - 1:
+    if role in ("db", "loss") or role in ("", "value") and len(values) > 2 \
+            and values.max() <= 0 and values.min() <= -3 \
+            and np.count_nonzero(values) >= len(values) - 1:
         raise _unclear("they look like decibels, which carry no phase", "db", "value")
     if role in (*LEVELS, *PHASES, "phase", "im") and len(words_of(column.name).split()) < 3:
         raise _unclear(f"{quoted(column.name)} is only part of a complex value",
@@ -138,6 +139,9 @@ def _unnamed_roles(columns: list[Column]) -> list[str]:
         raise _unclear("the first one rises, as lags or times do",
                        f"{'lag' if first.is_whole else 'time'},{rest}",
                        "re,im" if len(columns) == 2 else "value")
+    elif columns[-1].could_be_axis and columns[-1].is_whole and len(first.values) > 2:
+        raise _unclear("the last one rises, as lags do", "value," * (len(columns) - 1) + "lag",
+                       "re,im" if len(columns) == 2 else "re,im,lag")
     if len(columns) == 1:
         return [*roles, _lone_role(columns[0])]
     if any(column.is_complex for column in columns):
@@ -236,12 +240,16 @@ def find_roles(columns: list[Column]) -> list[str]:
     if not any(column.name for column in columns):
         return _unnamed_roles(columns)
     roles = [_named_role(column.name) for column in columns]
+    letters = [(words_of(column.name).split() or [""])[-1] for column in columns]
+    if letters.count("r") == letters.count("i") > 0:  # h_r and h_i
+        roles = [{"r": "re", "i": "im"}.get(letter, role) for letter, role in zip(letters, roles)]
     _axis_roles(columns, roles)
     if "re" in roles or "im" in roles:
         for column, role in zip(columns, roles):
-            if role == "value" and re.search(rf"\b{_PORT}\b", words_of(column.name)):
-                raise _unclear(f"{quoted(column.name)} stands beside real and imaginary parts",
-                               _example(roles, "skip"))
+            if role == "value" and re.search(rf"\b{_PORT}\b", words_of(column.name)) \
+                    or role in ("", "value", "phase", *PHASES) and "im" not in roles:
+                raise _unclear(f"{quoted(column.name)} could belong to the values",
+                               _example(roles, "im"), _example(roles, "skip"))
         roles = ["other" if role in (*LEVELS, *PHASES, "value") else role for role in roles]
     elif set(roles) & {*PHASES, "phase"} and not any(column.is_complex for column in columns):
         roles = _polar_roles(columns, roles)

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
-from ..aliases import ComplexArray
+from ..aliases import ComplexArray, RealArray
 from ..errors import InputError, quoted
 from .columns import IM_WORD, LEVELS, PHASES, RE_WORD, Column, words_of
 
 MOST_PORTS = 8
 MOST_VALUES = 1 << 20
+NO_PATHS = ("--symbol-rate is for named profiles and tables of path delays: this file's taps are "
+            "used as they are")
+_SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6,
+            "microseconds": 1e-6, "ns": 1e-9, "nanoseconds": 1e-9, "ps": 1e-12}
 
 Named = tuple[str, ComplexArray]
+Pulses = Callable[[RealArray], RealArray]
+"""[samples, paths]: the response of paths that have these delays, in seconds."""
 
 
 def _real(column: Column) -> Any:
@@ -97,10 +103,18 @@ def _lags(column: Column, role: str, is_told: bool) -> Any:
     could_be_lags = column.is_whole and not has_unit and np.any(steps != 1)
     if not is_even or not is_told and (could_be_lags or len(steps) == 1 and steps[0] != 1):
         raise InputError(
-            f"the times in {quoted(column.name)} do not tell each row's sample: if they count "
-            "samples, give lag for that column in --columns; if the rows are one sample apart, "
-            "give skip; otherwise convert them to whole samples")
+            f"the times in {quoted(column.name)} do not tell each row's sample. If they are the "
+            "delays of paths, give --symbol-rate. In --columns, call them lag if they count whole "
+            "samples, or skip if the rows are one sample apart")
     return ranks
+
+
+def _delays(column: Column) -> RealArray:
+    unit = (words_of(column.name).split() or [""])[-1]
+    if unit not in _SECONDS:
+        raise InputError("its delays need a unit: name that column as in 'delay (us)'")
+    seconds: RealArray = (_real(column) - _real(column).min()) * _SECONDS[unit]
+    return seconds
 
 
 def _port_in(name: str, words: str) -> int | None:
@@ -120,34 +134,14 @@ def _ports(names: list[str]) -> list[tuple[int, int]]:
     return ports if len(set(ports)) == len(names) else [(r, 0) for r in range(len(names))]
 
 
-def join_columns(columns: list[Column], roles: list[str], is_told: bool,
-                 has_gaps: bool) -> ComplexArray:
-    """[antennas, streams, length]. With `has_gaps`, lags that no row names are zero."""
-    def only(*wanted: str) -> tuple[Column, str] | None:
-        found = [(column, role) for column, role in zip(columns, roles) if role in wanted]
-        if len(found) > 1:
-            raise InputError(f"only one column can be {' or '.join(wanted)}: give --columns")
-        return found[0] if found else None
-
-    series = _series(columns, roles)
-    rows = len(series[0][1])
-    ports = np.repeat(_ports([name for name, _ in series]), rows, axis=0).astype(float)
-    for side, role in enumerate(("rx", "tx")):
-        if numbered := only(role):
-            if len(set(ports[:, side])) > 1:
-                raise InputError(f"both a column {role} and several series count ports")
-            ports[:, side] = np.tile(_real(numbered[0]), len(series))
-    antenna, stream = (np.unique(side, return_inverse=True)[1] for side in ports.T)
-    if max(antenna.max(), stream.max()) >= MOST_PORTS:
-        raise InputError(f"at most {MOST_PORTS} antennas and streams are possible")
+def _placed(values: ComplexArray, antenna: Any, stream: Any, lags: Any,
+            has_gaps: bool) -> ComplexArray:
+    """With no lags, each link's rows follow each other."""
     link = antenna * MOST_PORTS + stream
-    if axis := only("lag", "time"):
-        lags = np.tile(_lags(*axis, is_told), len(series))
-    else:
+    if lags is None:
         lags = np.zeros(len(link), int)
         for each in np.unique(link):
             lags[link == each] = np.arange(np.count_nonzero(link == each))
-
     shape = int(antenna.max()) + 1, int(stream.max()) + 1, int(lags.max()) + 1
     if shape[0] * shape[1] * shape[2] > MOST_VALUES:
         raise InputError(f"its lags reach {shape[2] - 1}, making more than {MOST_VALUES} values")
@@ -157,5 +151,38 @@ def join_columns(columns: list[Column], roles: list[str], is_told: bool,
     array = np.zeros(shape, complex)
     if not has_gaps and array.size != len(lags):
         raise InputError("some of its numbered rows are missing")
-    array[antenna, stream, lags] = np.concatenate([values for _, values in series])
+    array[antenna, stream, lags] = values
     return array
+
+
+def join_columns(columns: list[Column], roles: list[str], is_told: bool, has_gaps: bool,
+                 pulses: Pulses | None = None) -> ComplexArray:
+    """[antennas, streams, length]. With `has_gaps`, lags that no row names are zero. With
+    `pulses`, each row is a path at its own delay."""
+    def only(*wanted: str) -> tuple[Column, str] | None:
+        found = [(column, role) for column, role in zip(columns, roles) if role in wanted]
+        if len(found) > 1:
+            raise InputError(f"only one column can be {' or '.join(wanted)}: give --columns")
+        return found[0] if found else None
+
+    series = _series(columns, roles)
+    values = np.concatenate([each for _, each in series])
+    ports = np.repeat(_ports([name for name, _ in series]), len(series[0][1]), axis=0).astype(float)
+    for side, role in enumerate(("rx", "tx")):
+        if numbered := only(role):
+            if len(set(ports[:, side])) > 1:
+                raise InputError(f"both a column {role} and several series count ports")
+            ports[:, side] = np.tile(_real(numbered[0]), len(series))
+    antenna, stream = (np.unique(side, return_inverse=True)[1] for side in ports.T)
+    if max(antenna.max(), stream.max()) >= MOST_PORTS:
+        raise InputError(f"at most {MOST_PORTS} antennas and streams are possible")
+    axis = only("lag", "time")
+    if pulses and axis and axis[1] == "time":
+        responses = pulses(np.tile(_delays(axis[0]), len(series))) * values
+        array = np.zeros((antenna.max() + 1, stream.max() + 1, len(responses)), complex)
+        np.add.at(array, (antenna, stream), responses.T)
+        return array
+    if pulses:
+        raise InputError(NO_PATHS)
+    lags = np.tile(_lags(*axis, is_told), len(series)) if axis else None
+    return _placed(values, antenna, stream, lags, has_gaps)

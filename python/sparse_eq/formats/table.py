@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import re
 
 import numpy as np
@@ -27,6 +28,8 @@ Line = tuple[int, str]
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         return line.split()
+    if separator == "\n":
+        return [line.strip().strip('"').strip()]
     if '"' not in line:
         cells = line.split(separator)
     else:
@@ -161,9 +164,13 @@ def _parse(headings: list[str], lines: list[Line], separator: str,
 
 def parse_table(text: str, most_rows: int = MOST_CELLS, is_settled: bool = False) -> list[Column]:
     """`is_settled` says that the user has told what the columns are."""
+    # A table that numbers its antennas in a column has a row for each tap of each.
+    if re.search(r"(?im)(^|[,;\t| ])\"?(rx|tx|ant|antenna|stream)[ _a-z\"]*[,;\t| ]", text[:9999]):
+        most_rows = MOST_CELLS
+    rows = re.finditer(r"\d.*", text)
+    if next(itertools.islice(rows, most_rows + MOST_TITLE_LINES, None), None):
+        raise InputError(f"it has more than {most_rows} rows")
     headings, lines = _split_lines(text)
-    if len(lines) > most_rows + 1 and not re.search("rx|tx|ant|stream", "".join(headings), re.I):
-        raise InputError(f"it has {len(lines)} rows, and the limit is {most_rows}")
     data = "\n".join(line for _, line in lines)
     failures = []
     marks = [mark for mark in ";\t|," if mark in data][:1]

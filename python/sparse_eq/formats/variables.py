@@ -69,7 +69,7 @@ def npz_variables(file: IO[bytes]) -> dict[str, Variable]:
         try:
             with zipfile.ZipFile(file) as archive, archive.open(member) as part:
                 return parse(part)
-        except (*_NPY_ERRORS, zipfile.BadZipFile, zlib.error, RuntimeError):
+        except (*_NPY_ERRORS, zipfile.BadZipFile, zlib.error, RuntimeError, OSError):
             raise InputError(f"its array {quoted(member)} is damaged") from None
 
     try:

@@ -112,6 +112,16 @@ class Waveforms(Files):
             self.assert_refused(f"w.yml: .*{words}", self.load, old, new)
         self.assert_refused("did you mean 'hfdl'", sparse_eq.load_waveform, "hdfl")
 
+    def test_bits_are_mapped_or_refused(self):
+        self.write("0\n1\n1\n", "bits.csv")
+        for symbols in ("[0, 1, 1]", "bits.csv"):
+            self.assert_refused("holds bits", self.load, "[1, -1j]", symbols)
+            on_off = PLAIN.replace("qpsk", "[0, 1]").replace("[1, -1j]", symbols)
+            frame = sparse_eq.load_waveform(self.write(on_off, "w.yml")).frame
+            assert_array_equal(frame.training[0].symbols, [[0, 1, 1]])
+        frame = self.load("[1, -1j]", "{file: bits.csv, columns: bits}").frame
+        assert_array_equal(frame.training[0].symbols, [[-1, 1, 1]])
+
     def test_training_scales(self):
         text = PLAIN.replace("qpsk", "16qam")
         for symbols, expected in [("[1+1j, 3+1j]", np.array([1 + 1j, 3 + 1j]) / 10 ** 0.5),

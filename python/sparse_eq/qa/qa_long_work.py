@@ -11,9 +11,10 @@ import sys
 import numpy as np
 from gnuradio import gr_unittest, sparse_eq
 from gnuradio.sparse_eq import progress
+from gnuradio.sparse_eq.flowgraphs.simulation import gaussian
 from scipy.signal import fftconvolve
 
-from links import COMMAND, HANG_SECONDS, TestCase, wait_until
+from links import COMMAND, HANG_SECONDS, TestCase, run, wait_until
 from reference import random_channel
 
 
@@ -65,6 +66,13 @@ class LargeDesigns(TestCase):
     def test_the_longest_training_is_that_of_the_first_release(self):
         digest = hashlib.md5(sparse_eq.make_training(65536, 2).tobytes()).hexdigest()
         self.assertEqual(digest, "da6dab78e6bca3651508aec1354d3677")
+
+    def test_the_longest_training_is_received(self):
+        points = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))
+        frame = sparse_eq.FrameFormat(sparse_eq.make_training(65536), 67000, 4, points)
+        sent = np.r_[frame.training[0].symbols[0], self.rng.choice(points, 67000 - 65536)]
+        samples = np.convolve(np.pad(sent, 300), [1, 0, 0.4j]) + gaussian(self.rng, 67602) * 0.03
+        self.assert_decodes(run(samples[None], [sparse_eq.receiver(frame)]).data[0, :67000], sent)
 
 
 class Stopping(TestCase):

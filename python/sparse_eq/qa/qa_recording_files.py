@@ -10,7 +10,7 @@ import soundfile
 from gnuradio import blocks, gr, gr_unittest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from links import COMMAND, Link, TestCase, tag, time_stamp, write_waveform
+from links import COMMAND, SOURCE, Link, TestCase, tag, time_stamp, write_waveform
 
 
 class Recordings(TestCase):
@@ -76,6 +76,13 @@ class Recordings(TestCase):
             for container in ("WAV", "WAVEX", "RF64"):
                 self.assert_same(self.wav("A.WAV", subtype=subtype, format=container))
         self.assert_same(self.wav("a.flac"))
+
+    def test_the_command_takes_a_variable_and_a_channel(self):
+        np.savez(self.folder / "a.npz", rx=self.samples[::-1], tx=self.sent)
+        self.assert_told("--variable rx or tx", self.folder / "a.npz")
+        self.assert_same(self.folder / "a.npz", "--variable", "rx", "--channel", "right")
+        output, _ = self.command("equalize", self.wav(), "-w", self.waveform)
+        self.assertRegex(output, "a.wav: WAV, PCM_16, 1 antenna.* I and Q, .* 1000 samples/s")
 
     def test_extra_chunks_and_unfinished_lengths(self):
         whole = self.wav().read_bytes()
@@ -185,6 +192,10 @@ class Recordings(TestCase):
                           for each in meta["annotations"]], [(600 * i, 600) for i in range(4)])
         assert_allclose([each["sparse_eq:time"]
                          for each in meta["annotations"]], 0.052 + 0.6 * np.arange(4), atol=0.003)
+        described = (SOURCE / "docs" / "sparse_eq.sigmf-ext.md").read_text()
+        example = json.loads(described.split("```")[1].removeprefix("json"))
+        self.assertEqual(example["global"]["core:extensions"], meta["global"]["core:extensions"])
+        self.assertEqual(set(example["annotations"][0]), set(meta["annotations"][0]))
         with tarfile.open(self.folder / "out.sigmf") as archive:
             self.assertEqual(json.load(archive.extractfile("out/out.sigmf-meta")), meta)
 

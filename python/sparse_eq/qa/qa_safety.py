@@ -8,6 +8,7 @@ import resource
 import signal
 import subprocess
 import sys
+import tarfile
 from contextlib import ExitStack, redirect_stderr
 
 import numpy as np
@@ -160,6 +161,14 @@ class Fuzz(TestCase):
             self.fuzz(self.folder / name, load)
         np.save(self.folder / "taps.npy", np.ones(20, complex))
         self.fuzz(self.folder / "taps.npy", sparse_eq.load_channel)
+        np.savez(self.folder / "taps.npz", h=np.ones(20, complex), fs=1)
+        self.fuzz(self.folder / "taps.npz", sparse_eq.load_channel)
+        (self.folder / "octave.txt").write_bytes((FIXTURES / "octave.txt").read_bytes())
+        self.fuzz(self.folder / "octave.txt", lambda path: sparse_eq.load_channel(path, "thin"))
+        (self.folder / "named.csv").write_text(
+            "rx,lag,time,gain,phase,note\n-,-,ns,dB,deg,\n"
+            "0,0,0,0,0,a\n0,3,1.5,-6,90,b\n1,1,0.5,-3,9,\n")
+        self.fuzz(self.folder / "named.csv", sparse_eq.load_channel)
 
     def test_recordings(self):
         def load(path):
@@ -181,6 +190,23 @@ class Fuzz(TestCase):
         (self.folder / "pair.sigmf-meta").write_text(
             json.dumps({"global": head, "captures": captures}))
         self.fuzz(self.folder / "pair.sigmf-meta", load)
+        (self.folder / "set.sigmf-collection").write_text(
+            json.dumps({"collection": {"core:streams": [{"name": "pair"}, ["pair", ""]]}}))
+        self.fuzz(self.folder / "set.sigmf-collection", load)
+        for name, mode in [("packed.sigmf", "w"), ("packed.sigmf.gz", "w:gz")]:
+            with tarfile.open(self.folder / name, mode) as archive:
+                for part in ("pair.sigmf-meta", "pair.sigmf-data"):
+                    archive.add(self.folder / part, part)
+            self.fuzz(self.folder / name, load)
+        np.save(self.folder / "rx.npy", np.ones((30, 2), np.int16))
+        self.fuzz(self.folder / "rx.npy", load)
+        np.savez(self.folder / "rx.npz", rx=np.ones(30, complex), fs=1e6)
+        self.fuzz(self.folder / "rx.npz", load)
+        block = b"kiwi\12\0\0\0" + bytes(range(10)) + b"data\10\0\0\0" + bytes(range(8))
+        soundfile.write(self.folder / "kiwi.wav", np.zeros((0, 2)), 1000)
+        (self.folder / "kiwi.wav").write_bytes(
+            (self.folder / "kiwi.wav").read_bytes()[:36] + 5 * block)
+        self.fuzz(self.folder / "kiwi.wav", load)
         flowgraph = gr.top_block()
         sink = blocks.file_meta_sink(8, str(self.folder / "inline.dat"), 10, max_segment_size=4)
         flowgraph.connect(blocks.vector_source_c([1] * 10), sink)

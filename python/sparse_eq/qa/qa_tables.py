@@ -48,6 +48,7 @@ class Tables(TestCase):
                 ("# taps of a minimum phase channel at 20 dB\n0.407\n0.815\n0.407\n", REAL),
                 ("Instrument,VNA 2\nSample rate,1e6\n\nre,im\n1,0\n0,0\n0.5,-0.25\n", TAPS),
                 ("Real,Imag,note\n1,0,direct\n0,0\n0.5,-0.25,\n", TAPS),
+                ("h_r,h_i\n1,0\n0,0\n0.5,-0.25\n", TAPS),
                 ("mag,phase (deg)\n1,0\n0.5,90\n", [1, 0.5j]),
                 ("gain,phase\ndB,rad\n0,0\n-6.0206,1.5708\n", [1, 0.5j]),
                 ("power,phase\n1,0\n0.25,-90\n", [1, -0.5j]),
@@ -84,6 +85,8 @@ class Tables(TestCase):
                 ("0\n-6.0206\n-20\n", "db", [1, 0.5, 0.1]),
                 ("lag,power (dB)\n0,0\n2,-20\n", "lag,db", [1, 0, 0.1]),
                 ("lag,gain\n-,dB\n0,0\n2,-20\n", "lag,db", [1, 0, 0.1]),
+                ("1.0,0\n0.5,3\n-0.3,7\n", "value,lag", ECHOES),
+                ("real,imaginaire\n1,0\n0.5,-0.2\n", "re,im", [1, 0.5 - 0.2j]),
                 ("power\n1\n0.25\n", "power", [1, 0.5]),
                 ("magnitude,phase\n1,0\n0.5,1.5708\n", "magnitude,radians", [1, 0.5j]),
                 ("1.0,0\n0.5,90\n", "magnitude,degrees", [1, 0.5j]),
@@ -185,6 +188,24 @@ class Tables(TestCase):
         self.assertIn(said, errors)
         self.assertTrue(json.loads(output)["target_met"][0])
 
+    def test_path_delays_need_the_symbol_rate(self):
+        def design(text, *words, status=0):
+            return self.command("design", self.write(text), "--json", *words, status=status)
+
+        paths = "Delay (µs),re,im\n1,1,0\n2.5,0,0.5\n4.5,-0.3,0\n"
+        self.assertIn("--symbol-rate", design(paths, status=2)[1])
+        assert_allclose(json.loads(design(paths, "--symbol-rate", "2M")[0])["mse"],
+                        json.loads(design("lag,h\n0,1\n3,0.5j\n7,-0.3\n")[0])["mse"])
+        # Between two samples, a path is the raised cosine around its delay.
+        times = np.arange(-3, 12) - 0.5
+        pulse = np.sinc(times) * np.cos(np.pi * times / 4) / (1 - (times / 2) ** 2)
+        taps = "h\n" + "\n".join(map(str, (times == -0.5) + 0.5 * pulse))
+        assert_allclose(*(json.loads(design(*words)[0])["mse"] for words in [
+            ("delay_ns,h\n0,1\n250,0.5\n", "--symbol-rate", "2M"), (taps,)]), rtol=0.02)
+        for text, words in [("t,h\n0,1\n0.3,1\n", "need a unit"), ("1\n2\n", "as they are"),
+                            ("t (s),h\n0,1\n3,1\n", "check the unit")]:
+            self.assertIn(words, design(text, "--symbol-rate", "2M", status=2)[1])
+
     def test_the_first_suggestion_is_a_working_option(self):
         for text in ("0,1.0\n3,0.5\n7,-0.3\n", "lag,power_dB\n0,0\n2,-3\n", "a,b\n1,0\n0.5,0.2\n",
                      "mag,phase\n1,0\n0.5,1\n", "n,lag,tap,h\n0,0,1,1\n1,2,5,0.5\n"):
@@ -195,7 +216,7 @@ class Tables(TestCase):
 
     def test_an_oversized_table_is_refused_before_it_is_parsed(self):
         errors = self.command("design", self.write("1.5\n" * 500000 + "2x\n"), status=2)[1]
-        self.assertIn("500001 rows, and the limit is 16384", errors)
+        self.assertIn("more than 16384 rows", errors)
 
 
 if __name__ == "__main__":

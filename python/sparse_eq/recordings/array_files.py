@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..formats import variables as stored
-from ..formats.arrays import read_array
+from ..formats.arrays import Reading, read_array
 from ..formats.octave import is_octave_text, parse_octave
 from ..formats.series import MOST_PORTS
 from ..formats.text import MOST_BYTES, decode
@@ -92,7 +92,7 @@ def open_text(file: IO[bytes], name: str, request: Request) -> Recording:
         return open_variables({key: stored.Variable.of(array)
                                for key, array in parse_octave(text).items()}, name, request)
     file.seek(0)
-    array, how = read_array(file, ".csv", columns=request.columns)
+    array, how = read_array(file, ".csv", Reading(columns=request.columns))
     series = array.reshape(-1, array.shape[2])
     is_real = not series.imag.any()
     return request.pick(Recording(name, f"text{how}", len(series), is_real,

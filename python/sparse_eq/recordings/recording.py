@@ -2,7 +2,6 @@
 """What every reader of a recording gives."""
 from __future__ import annotations
 
-import logging
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Iterator
@@ -12,8 +11,6 @@ from ..errors import InputError
 
 CHUNK = 1 << 16
 MOST_SEGMENTS = 1_000_000
-
-log = logging.getLogger("sparse_eq")
 
 
 @dataclass

@@ -150,26 +150,25 @@ def _counted(counts: Sequence[int]) -> list[str]:
 
 _SNR, _SPAN, _LOSS = "input SNR, dB", "feedforward span", "loss limit, dB"
 FIGURES = {
-    1: Figure(
-        Axes("the circulant approximation, SISO, 30 dB", _SPAN, "output SNR, dB", SPANS,
-             _series(CIRCULANT_FORMS, "linear", "DFE")), circulant_accuracy), 2: Figure(
-                 Axes("coherence of the feedback dictionaries, SISO", _SNR,
-                      "worst-case coherence", COHERENCE_SNRS,
-                      _series(["Cholesky", "eigen", "circulant"])), feedback_coherences),
-    3: Figure(
-        Axes("coherence of the feedforward dictionaries, 2x2", _SNR, "worst-case coherence",
-             COHERENCE_SNRS, _series(COHERENCE_DICTIONARIES)), feedforward_coherences), 4: Figure(
-                 Axes("active taps of a 2x2 linear equalizer", _LOSS, "active taps, %", LOSSES,
-                      _series(LINEAR_METHODS, "10 dB", "30 dB")), linear_taps), 5: Figure(
-                          Axes("2x2 linear equalizers with 35% of their taps, 16-QAM",
-                               _SNR, "symbol error rate", LINEAR_SNRS,
-                               _series(["dense", *LINEAR_METHODS]), True), linear_error_rates),
-    6: Figure(
-        Axes("active feedforward taps of a SISO DFE, 20 dB", _LOSS, "active feedforward taps, %",
-             LOSSES, _series(_counted(FEEDBACK_COUNTS))), feedforward_taps), 7: Figure(
-                 Axes("sparse feedback, SISO, 30 dB", _SPAN, "output SNR, dB", SHORT_SPANS,
-                      _series(_counted(SPARSE_FEEDBACK_COUNTS), "circulant", "significant taps")),
-                 sparse_feedback), 8: Figure(
-                     Axes("DFEs with N_b = 8 and 0.25 dB of loss, 16-QAM", _SNR,
-                          "symbol error rate", FEEDBACK_SNRS,
-                          _series(FEEDBACK_METHODS, "SISO", "2x2"), True), feedback_error_rates), }
+    1: Figure(Axes("the circulant approximation, SISO, 30 dB", _SPAN, "output SNR, dB", SPANS,
+                   _series(CIRCULANT_FORMS, "linear", "DFE")), circulant_accuracy),
+    2: Figure(Axes("coherence of the feedback dictionaries, SISO", _SNR, "worst-case coherence",
+                   COHERENCE_SNRS, _series(["Cholesky", "eigen", "circulant"])),
+              feedback_coherences),
+    3: Figure(Axes("coherence of the feedforward dictionaries, 2x2", _SNR, "worst-case coherence",
+                   COHERENCE_SNRS, _series(COHERENCE_DICTIONARIES)), feedforward_coherences),
+    4: Figure(Axes("active taps of a 2x2 linear equalizer", _LOSS, "active taps, %", LOSSES,
+                   _series(LINEAR_METHODS, "10 dB", "30 dB")), linear_taps),
+    5: Figure(Axes("2x2 linear equalizers with 35% of their taps, 16-QAM", _SNR,
+                   "symbol error rate", LINEAR_SNRS, _series(["dense", *LINEAR_METHODS]), True),
+              linear_error_rates),
+    6: Figure(Axes("active feedforward taps of a SISO DFE, 20 dB", _LOSS,
+                   "active feedforward taps, %", LOSSES, _series(_counted(FEEDBACK_COUNTS))),
+              feedforward_taps),
+    7: Figure(Axes("sparse feedback, SISO, 30 dB", _SPAN, "output SNR, dB", SHORT_SPANS,
+                   _series(_counted(SPARSE_FEEDBACK_COUNTS), "circulant", "significant taps")),
+              sparse_feedback),
+    8: Figure(Axes("DFEs with N_b = 8 and 0.25 dB of loss, 16-QAM", _SNR, "symbol error rate",
+                   FEEDBACK_SNRS, _series(FEEDBACK_METHODS, "SISO", "2x2"), True),
+              feedback_error_rates),
+}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import os
 import tarfile
 import tempfile
 from contextlib import contextmanager
@@ -15,11 +16,12 @@ import numpy as np
 from .._native import __version__
 from ..errors import InputError
 from ..formats.output import whole_file
-from ..flowgraphs.frames import Frame, Frames
+from ..flowgraphs.frames import Frame, Frames, row_length
 from ..waveforms.waveform import Waveform
 from .sigmf import ARCHIVE, DATA, META
 
 FrameWriter = Callable[[Frame | Frames], None]
+WRITE_BEHIND = 1 << 19  # bytes
 
 
 def result_files(path: Path) -> list[Path]:
@@ -40,12 +42,16 @@ def _npy(path: Path, waveform: Waveform) -> Iterator[FrameWriter]:
         file.seek(0)
         np.lib.format.write_array_header_1_0(file, {
             "descr": "<c8", "fortran_order": False,
-            "shape": (count, waveform.frame.n_tx, waveform.frame.frame_length)})
+            "shape": (count, waveform.frame.n_tx, row_length(waveform.frame))})
 
     def write(frames: Frame | Frames) -> None:
         nonlocal count
         file.write(np.ascontiguousarray(frames.symbols, "<c8").data)
         count += np.size(frames.time)
+        if frames.symbols.nbytes >= WRITE_BEHIND and hasattr(os, "posix_fadvise"):
+            # Starts the disk now, so that the sync at the end has little left to wait for.
+            os.posix_fadvise(file.fileno(), file.tell() - frames.symbols.nbytes, 0,
+                             os.POSIX_FADV_DONTNEED)
 
     with whole_file(path) as file:
         write_header()
@@ -56,7 +62,7 @@ def _npy(path: Path, waveform: Waveform) -> Iterator[FrameWriter]:
 @contextmanager
 def _sigmf(meta: IO[bytes], data: IO[bytes], waveform: Waveform) -> Iterator[FrameWriter]:
     count = 0
-    length = waveform.frame.frame_length
+    length = row_length(waveform.frame)
 
     def write(frames: Frame | Frames) -> None:
         for frame in frames:

@@ -166,6 +166,28 @@ class Definitions(TestCase):
             self.assertEqual({key: block.params[key].get_value() for key in entry["parameters"]},
                              entry["parameters"])
 
+    def test_every_block_works_with_its_defaults(self):
+        """Beside a default Frame Format, GRC finds no fault but loose ports, and none is raised."""
+        for key in (key for key in self.platform.blocks if key.startswith("sparse_eq_")):
+            with self.subTest(key):
+                flowgraph = self.platform.make_flow_graph()
+                flowgraph.options_block.params["id"].set_value("defaults")
+                frame, block = (flowgraph.new_block(each)
+                                for each in ("sparse_eq_frame_format", key))
+                frame.params["id"].set_value("frame")
+                block.params["id"].set_value("new")
+                flowgraph.rewrite()
+                flowgraph.validate()
+                errors = [each for each in block.get_error_messages() if "connected" not in each]
+                # No default can name a file to send.
+                self.assertEqual(bool(errors), key == "sparse_eq_file_to_pdus", errors)
+                if not errors and key != "sparse_eq_taps_display":  # which needs a window
+                    code = [each.templates.render(part) for each in (frame, block)
+                            for part in ("imports", "var_make")]
+                    make = block.templates.render("make")
+                    exec("\n".join([*code, make and f"self.new = {make}"]),
+                         {"self": type("Holder", (), {})()})
+
     def test_asserts(self):
         bare = "sparse_eq.FrameFormat(sparse_eq.make_training(64), 512, {})".format
         for name, wrong in [("receiver", {"frame": bare(4)}), ("receiver", {"frame": "None"}),

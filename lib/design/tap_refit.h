@@ -22,6 +22,9 @@ namespace gr::sparse_eq
 class tap_refit
 {
 public:
+    //! Beyond so many feedforward taps, new weights cost as much as a design.
+    static constexpr int most_taps = 512;
+
     //! Takes the set from a design, and as its price the worth of its cheapest tap, up to a limit.
     //! Prices are shares of the MSE. A limit of 0 fixes the set.
     void adopt(const equalizer_design& design, int stream, double price_limit);

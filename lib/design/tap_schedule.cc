@@ -12,10 +12,8 @@ namespace gr::sparse_eq
 namespace
 {
 
-//! Beyond this, new weights cost as much as a design. The taps are then only turned and scaled.
-constexpr int most_reweighed_taps = 512;
 //! No single tap that leaves may use up more than this share of the allowed loss.
-constexpr double price_of_a_tap = 1.0 / 20;
+constexpr double price_of_a_tap = 1.0 / 40;
 constexpr int symbols_between_moves = 64;
 
 } // namespace
@@ -164,7 +162,7 @@ void tap_schedule::reweigh(const channel_model& model)
     d_weighed_for.take(model);
     ++d_revision;
     if (std::any_of(d_refits.begin(), d_refits.end(), [](const tap_refit& each) {
-            return each.feedforward_taps() > most_reweighed_taps;
+            return each.feedforward_taps() > tap_refit::most_taps;
         })) {
         d_taps = carry_over(d_taps, model);
         return;

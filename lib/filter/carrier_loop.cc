@@ -110,11 +110,11 @@ bool carrier_loop::has_leapt(const kernels::block_sums& sums, int count) const
     return enabled() && d_usual_error > 0 && !(sums.error() < leap * count * d_usual_error);
 }
 
-//! The jitter, step * variance / 4, stays under an eighth of the constellation's margin.
+//! The jitter, step * variance / 4, stays under a tenth of the constellation's margin.
 symbol_loop carrier_loop::widened() const
 {
-    const double allowed = d_quality->margin() * d_reliability * d_reliability / 8;
-    const double noise = std::max(d_variance, d_usual_error) / d_power;
+    const double allowed = std::min(d_quality->margin(), 0.7) * d_reliability * d_reliability / 10;
+    const double noise = std::max(d_variance, d_usual_error);
     symbol_loop wide = d_block_start;
     wide.step_size = std::clamp(4 * allowed * allowed / noise, least_step, largest_step);
     return wide;
@@ -152,6 +152,11 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
 
     if (garbage) {
         d_line_phase += d_line_slope * count;
+        if (d_following) {
+            // What the loop made of garbage is void.
+            d_state.jump(d_block_start.phase + d_good_frequency * count - d_state.phase, 1);
+            d_state.frequency = d_good_frequency;
+        }
         if (++d_lost_blocks >= blocks_until_lost && (d_following || d_coast_left <= 0)) {
             d_following = false;
             d_state.frequency = d_good_frequency;

@@ -49,7 +49,7 @@ void link_learner::start(link_course& course, const channel_model& model, int fr
 
 int link_learner::horizon() const
 {
-    return static_cast<int>(std::min({0.9 * d_tracker.memory(), d_tracker.experience() / 3,
+    return static_cast<int>(std::min({0.81 * d_tracker.memory(), d_tracker.experience() / 4,
                                       static_cast<double>(d_tones.horizon())}));
 }
 
@@ -111,8 +111,7 @@ void link_learner::learn(link_course& course, const equalized_chunk& chunk)
 {
     weigh_samples(chunk);
     const int reach = d_shape.window + echo_search::reach_after(d_shape.window);
-    const auto nonzero = static_cast<double>(
-        d_shape.size() - std::count(d_tracker.taps(), d_tracker.taps() + d_shape.size(), 0.0F));
+    const double nonzero = d_tracker.kept_taps();
     const bool settled = d_age >= d_young_until && d_tracker.memory() >= longest_chunk &&
                          d_tracker.experience() > symbols_per_tap * nonzero / d_shape.lanes();
     const int start = settled ? std::max(chunk.count - longest_chunk / 4, 0) : 0;
@@ -159,8 +158,8 @@ void link_learner::search(link_course& course, int start)
         d_next_echo_search = d_age + (young ? 0 : search_duty * rows / 2);
     }
     if (d_age >= d_next_tone_search && d_residual.count() >= 32 && d_age >= d_shape.window) {
-        d_tones.search(course, d_tracker, d_residual, start);
-        d_next_tone_search = d_age + (young ? 512 : search_duty * 256);
+        const bool suspects = d_tones.search(course, d_tracker, d_residual, start);
+        d_next_tone_search = d_age + (suspects ? 128 : young ? 512 : search_duty * 256);
     }
 }
 
@@ -178,6 +177,15 @@ void link_learner::pass(int count, const carrier_loop::correction& taken)
     d_tracker.pass(count);
     d_tones.pass(count);
     d_age += count;
+}
+
+void link_learner::absorb_gain(link_course& course)
+{
+    if (course.gain < 0.25 || course.gain > 4) {
+        d_tracker.scale(std::exchange(course.gain, 1));
+        d_echo_search.restart(d_shape);
+        d_colour_is_new = true;
+    }
 }
 
 std::optional<int> link_learner::adjust_window(int shortest, int longest)

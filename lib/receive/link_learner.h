@@ -37,6 +37,9 @@ public:
     //! Ends a chunk, after which the samples are divided by gain * exp(j (phase + frequency k)).
     void pass(int count, const carrier_loop::correction& taken);
 
+    //! Moves the course's gain into the channel, before the two wander too far apart.
+    void absorb_gain(link_course& course);
+
     //! Widens or moves the window if echoes call for it. Returns the symbols gained in front.
     std::optional<int> adjust_window(int shortest, int longest);
 

@@ -17,6 +17,10 @@ constexpr int shortest_probe = 8;
 constexpr int longest_preview = 700;
 constexpr int probe_rows = 64;
 
+//! A second pass takes half as long again, so it runs where the forecast costs 0.5 dB or more.
+constexpr double loss_worth_hindsight = 0.12;
+constexpr int steps_in_hindsight = 12;
+
 //! Room for the pulse's tails at each end of the window, in symbols.
 int pulse_margin(int sps) { return sps > 1 ? 4 : 1; }
 
@@ -62,7 +66,11 @@ tracked_link::tracked_link(const frame_layout& layout, const receiver_options& o
 {
     d_schedule.set_limits(options.max_loss_db, options.max_taps);
     d_driver.decisions()->carrier().set_bandwidth(first_bandwidth);
-    d_verdicts.reserve(d_reports.size());
+    d_verdicts.reserve(2 * d_reports.size());
+    d_other_verdicts.reserve(2 * d_reports.size());
+    if (!options.live) {
+        d_second_pass.emplace(layout, d_samples);
+    }
     for (const auto& [first, length] : stretches_of(*layout.known)) {
         if (length >= shortest_probe) {
             d_runs.push_back({layout.known->positions[first], length});
@@ -87,6 +95,9 @@ void tracked_link::start(const channel_estimate& estimate, int symbols, int inde
     d_learner.start(d_course, estimate.model, front, window, symbols / 2.0);
     d_learner.publish();
     d_meter.restart();
+    if (d_second_pass) {
+        d_second_pass->restart();
+    }
     d_training_length = symbols;
     d_needs_design = d_is_new = true;
     d_last_count = 0;
@@ -124,11 +135,27 @@ std::optional<int> tracked_link::outgrown_spread() const
                                                               : std::nullopt;
 }
 
+bool tracked_link::wants_hindsight() const
+{
+    return d_second_pass && !d_needs_design && is_fading() &&
+           d_learner.tracker().forecast_loss() > loss_worth_hindsight;
+}
+
 int tracked_link::next_count() const
+{
+    const int steps = steps_in_hindsight * std::max(d_learner.horizon(), shortest_chunk);
+    return wants_hindsight()
+               ? std::min({steps, second_pass::most_symbols, d_frame_length - d_index})
+               : next_step();
+}
+
+int tracked_link::next_step() const
 {
     // The carrier loop hands its frequency over between chunks, and the filter should not lag it.
     const int most = d_driver.decisions()->carrier().is_restless() ? 256 : longest_chunk;
-    const int wanted = std::clamp(d_learner.horizon(), shortest_chunk, most);
+    // Hindsight leaves a step's own samples out, so it does better on shorter ones.
+    const int horizon = d_learner.horizon() * (wants_hindsight() ? 2 : 3) / 3;
+    const int wanted = std::clamp(horizon, shortest_chunk, most);
     const int step = wanted < 64 ? shortest_chunk : kernels::loop_block;
     int count = std::min(wanted / step * step, d_frame_length - d_index);
     if (count < longest_chunk / 2) {
@@ -183,7 +210,9 @@ std::int64_t tracked_link::end_of_input(int count) const
     const int span = d_options.num_taps.value_or(default_span(window(), d_options.sps));
     int reach = std::max(count + span / d_options.sps + 1, window() + probe_rows);
     std::array<probe, 2> probes{};
-    if (const int found = probes_ahead(count, probes); found > 0) {
+    if (wants_hindsight() && !d_runs.empty()) {
+        reach = std::max(reach, count + longest_preview + window() + probe_rows);
+    } else if (const int found = probes_ahead(count, probes); found > 0) {
         reach = std::max(reach, probes[found - 1].ahead + probes[found - 1].rows);
     }
     return d_course.end_after(reach);
@@ -191,7 +220,7 @@ std::int64_t tracked_link::end_of_input(int count) const
 
 int tracked_link::longest_wait() const
 {
-    return longest_preview + probe_rows + 3 * d_longest_window;
+    return second_pass::most_symbols + longest_preview + probe_rows + 3 * d_longest_window;
 }
 
 agreement tracked_link::observe(const sample_queue& queue, const probe& place)
@@ -231,23 +260,29 @@ void tracked_link::undo_slip(const sample_queue& queue)
     }
 }
 
-bool tracked_link::prepare_taps(const sample_queue& queue, int count)
+later_measurements tracked_link::preview(const sample_queue& queue, int count)
 {
-    channel_tracker& tracker = d_learner.tracker();
     std::array<probe, 2> probes{};
     const int found = probes_ahead(count, probes);
-    undo_slip(queue);
-    int previews = 0;
+    later_measurements previews;
     for (int i = 0; i < found; ++i) {
         const agreement match = observe(queue, probes[i]);
-        const double misfit = d_probe_fit.fit_paths(tracker, d_previews[previews]);
+        const double misfit = d_probe_fit.fit_paths(d_learner.tracker(), d_previews[i]);
         // The next frame may never come.
-        const bool is_there = !probes[i].in_next_frame ||
-                              (misfit < 4 && match.received_energy > 4 * misfit * match.symbols);
-        previews += is_there && std::isfinite(misfit) ? 1 : 0;
+        const bool is_there =
+            !probes[i].in_next_frame ||
+            (misfit < 4 && match.received_energy > 3 * std::max(misfit, 1.0) * match.symbols);
+        if (is_there && std::isfinite(misfit)) {
+            previews.add(d_previews[i]);
+        }
     }
-    tracker.forecast(count / 2.0 + strongest_lag(), d_previews.data(), previews);
+    return previews;
+}
 
+bool tracked_link::prepare_taps(const sample_queue& queue, int count)
+{
+    undo_slip(queue);
+    d_learner.tracker().forecast(count / 2.0 + strongest_lag(), preview(queue, count));
     const channel_model& model = d_learner.publish();
     if (d_needs_design) {
         d_schedule.set_spans(d_options.num_taps.value_or(default_span(window(), d_options.sps)),
@@ -271,74 +306,104 @@ bool tracked_link::prepare_taps(const sample_queue& queue, int count)
 
 bool tracked_link::advance(const sample_queue& queue, int count, received_chunk& chunk)
 {
-    if (!prepare_taps(queue, count)) {
-        return false;
-    }
-    const int n_tx = d_layout.n_tx;
-    chunk.soft.resize(n_tx);
-    kernels::stream_pointers soft{};
-    kernels::stream_pointers decided{};
-    for (int t = 0; t < n_tx; ++t) {
-        chunk.soft[t].reserve(longest_chunk);
-        chunk.soft[t].resize(count);
-        soft[t] = chunk.soft[t].data();
-        decided[t] = &d_decisions[std::size_t{longest_chunk} * t];
-    }
-    d_synchronizer.read(queue, d_course, -8, 8 + count + std::max(d_driver.filter().ahead(), 0),
-                        d_samples.at(-8), d_samples.stride());
-    d_driver.run(d_samples, 0, count, soft, d_turns.data(), d_reports.data());
-    for (int t = 0; t < n_tx; ++t) {
-        d_driver.decisions()->read_decisions(t, count, decided[t]);
-    }
-    d_meter.judge(*d_driver.decisions(), d_schedule.taps(), d_reports.data(), count, soft, decided,
-                  d_verdicts);
-
     chunk.index = d_index;
     chunk.blank = false;
     chunk.course = d_course;
+    chunk.soft.resize(d_layout.n_tx);
+    kernels::stream_pointers soft{};
+    for (int t = 0; t < d_layout.n_tx; ++t) {
+        chunk.soft[t].reserve(longest_chunk);
+        chunk.soft[t].resize(count);
+        soft[t] = chunk.soft[t].data();
+    }
+    const bool twice = wants_hindsight() && count <= second_pass::most_symbols;
+    if (twice) {
+        d_second_pass->open(*d_driver.decisions(), d_index, window());
+    }
+    d_verdicts.clear();
+    for (int done = 0; done < count; done += d_last_count) {
+        if (!step(queue, twice ? std::min(next_step(), count - done) : count,
+                  kernels::advanced(soft, d_layout.n_tx, done), twice)) {
+            return false;
+        }
+    }
+    if (twice) {
+        d_second_pass->run(queue, d_synchronizer, d_learner, preview(queue, 0), soft,
+                           d_other_verdicts);
+    }
+
     chunk.model = &d_learner.model();
     chunk.taps = &d_schedule.taps();
     chunk.revision = d_revision;
-    chunk.variances.reserve(d_reports.size());
+    chunk.variances.reserve(d_verdicts.capacity());
     chunk.variances.clear();
     int first = 0;
-    for (const block_verdict& block : d_verdicts) {
+    for (const block_verdict& block : twice ? d_other_verdicts : d_verdicts) {
         if (first == 0 || block.variance != chunk.variances.back().variance) {
             chunk.variances.push_back({first, block.variance});
         }
         first += block.count;
     }
+    end_chunk(count);
+    return true;
+}
 
+bool tracked_link::step(const sample_queue& queue, int count, const kernels::stream_pointers& soft,
+                        bool twice)
+{
+    if (!prepare_taps(queue, count)) {
+        return false;
+    }
+    decision_stage& stage = *d_driver.decisions();
+    d_synchronizer.read(queue, d_course, -8, 8 + count + std::max(d_driver.filter().ahead(), 0),
+                        d_samples.at(-8), d_samples.stride());
+    d_driver.run(d_samples, 0, count, soft, d_turns.data(), d_reports.data());
+    kernels::stream_pointers decided{};
+    for (int t = 0; t < d_layout.n_tx; ++t) {
+        decided[t] = &d_decisions[std::size_t{longest_chunk} * t];
+        stage.read_decisions(t, count, decided[t]);
+    }
+    d_meter.judge(stage, d_schedule.taps(), d_reports.data(), count, soft, decided, is_fading(),
+                  d_other_verdicts);
+    d_verdicts.insert(d_verdicts.end(), d_other_verdicts.begin(), d_other_verdicts.end());
+
+    if (twice) {
+        d_second_pass->note_forecast(d_course, d_learner.tracker(), d_schedule.taps(),
+                                     d_turns.data(), count);
+    }
     d_learner.learn(d_course, {d_index,
                                count,
                                {d_samples.at(0), d_samples.stride()},
                                {d_decisions.data(), longest_chunk},
                                d_turns.data(),
-                               d_verdicts,
+                               d_other_verdicts,
                                *d_layout.known});
-    move_on(count);
+    if (twice) {
+        d_second_pass->note_outcome(d_learner.tracker());
+    }
+
+    d_course.move_origin(count, d_options.sps);
+    d_index += count;
+    d_last_count = count;
+    // The course takes over what the carrier loop has found. The loop's turn for a symbol belongs
+    // to the sample of its strongest echo.
+    const carrier_loop::correction taken = stage.carrier().hand_over(std::min(1.0, count / 128.0));
+    d_learner.pass(count, taken);
+    d_course.phase += taken.phase - taken.frequency * strongest_lag();
+    d_course.frequency += taken.frequency;
+    d_course.gain *= taken.gain;
     return true;
 }
 
-//! Carrier and clock take over what the loop and the tracker have found of them.
-void tracked_link::move_on(int count)
+//! Carrier, clock and window take over what the tracker has found of them.
+void tracked_link::end_chunk(int count)
 {
     const int sps = d_options.sps;
-    d_course.move_origin(count, sps);
-    d_index += count;
-    d_last_count = count;
-
-    // The loop's turn for a symbol belongs to the sample of its strongest echo.
-    const carrier_loop::correction taken =
-        d_driver.decisions()->carrier().hand_over(std::min(1.0, count / 128.0));
-    d_learner.pass(count, taken);
+    d_learner.absorb_gain(d_course);
     const common_motion motion = d_learner.tracker().shed_common_motion(count);
-    d_course.phase += taken.phase - taken.frequency * strongest_lag();
-    d_course.frequency += taken.frequency + motion.frequency;
-    d_course.gain = std::clamp(d_course.gain * taken.gain, 1e-12, 1e12);
+    d_course.frequency += motion.frequency;
     d_course.clock.drift =
         std::clamp(d_course.clock.drift + motion.drift, -largest_drift, largest_drift);
-
     if (const auto front = d_learner.adjust_window(d_least_window, d_longest_window)) {
         d_course.move_origin(-*front, sps);
         d_needs_design = true;

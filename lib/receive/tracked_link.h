@@ -3,8 +3,8 @@
 
 #include "design/tap_schedule.h"
 #include "filter/filter_driver.h"
-#include "receive/link_learner.h"
 #include "receive/received_chunk.h"
+#include "receive/second_pass.h"
 #include "track/probe_fit.h"
 
 #include <gnuradio/sparse_eq/receiver_options.h>
@@ -21,7 +21,8 @@ namespace gr::sparse_eq
  *                         |                       +-- carrier -----+          |
  *                         +--------------- learn the channel <----------------+
  *
- * Chunks are short while the channel moves or is little known, and grow to 2048 symbols.
+ * Steps are short while the channel moves or is little known, and grow to 2048 symbols. Where the
+ * forecast costs much, a chunk is several steps, which are then equalized again in hindsight.
  */
 class tracked_link
 {
@@ -90,8 +91,13 @@ private:
     agreement observe(const sample_queue& queue, const probe& place);
     void undo_slip(const sample_queue& queue);
     void correct(complex_t factor, bool past_too);
+    later_measurements preview(const sample_queue& queue, int count);
+    int next_step() const;
+    bool wants_hindsight() const;
+    bool step(const sample_queue& queue, int count, const kernels::stream_pointers& soft,
+              bool twice);
+    void end_chunk(int count);
     bool prepare_taps(const sample_queue& queue, int count);
-    void move_on(int count);
 
     const frame_layout& d_layout;
     receiver_options d_options;
@@ -108,8 +114,9 @@ private:
     lane_store d_samples;
     filter_driver d_driver;
     error_meter d_meter;
+    std::optional<second_pass> d_second_pass;
     probe_fit d_probe_fit;
-    std::array<channel_preview, 2> d_previews;
+    std::array<channel_measurement, 2> d_previews;
 
     int d_index = 0;
     int d_frame_length;
@@ -122,6 +129,7 @@ private:
     std::vector<sample_t> d_decisions;
     std::vector<block_report> d_reports;
     std::vector<block_verdict> d_verdicts;
+    std::vector<block_verdict> d_other_verdicts;
 };
 
 } // namespace gr::sparse_eq

@@ -12,7 +12,7 @@ namespace
 //! The last filter has no slope, and forgets over that many symbols.
 constexpr std::array memories = {12.0, 22.0, 40.0, 75.0, 150.0, 330.0, 800.0, 2500.0, 30000.0};
 //! Symbols over which prediction errors are summed.
-constexpr double judging_span = 1500;
+constexpr double judging_span = 600;
 //! A longer memory is cheaper to run, so it wins if it errs by no more than this share of the
 //! noise.
 constexpr double near_tie = 0.004;
@@ -20,18 +20,6 @@ constexpr double noise_span = 600;
 constexpr double subspace_span = 10000;
 
 } // namespace
-
-double channel_tracker::filter::process_noise() const
-{
-    return memory < memories.back() ? 1 / (memory * memory * memory * memory) : 0;
-}
-
-void channel_tracker::filter::write(double time, std::vector<sample_t>& taps) const
-{
-    taps = value;
-    kernels::add_scaled(taps.data(), static_cast<float>(time), slope.data(),
-                        static_cast<int>(taps.size()));
-}
 
 void channel_tracker::start(const channel_model& model, const link_shape& shape, int front,
                             double weight)
@@ -50,32 +38,31 @@ void channel_tracker::start(const channel_model& model, const link_shape& shape,
     for (std::size_t i = 0; i < memories.size(); ++i) {
         filter& each = d_filters[i];
         each.memory = memories[i];
+        each.process_noise = i + 1 < memories.size() ? std::pow(each.memory, -4) : 0;
+        each.time = 0;
         each.covariance = {std::max(1 / weight, M_SQRT2 / each.memory), 0,
-                           M_SQRT2 * each.memory * each.process_noise()};
+                           M_SQRT2 * each.memory * each.process_noise};
         each.value = d_taps;
         each.slope.assign(shape.size(), 0);
         each.path_score = each.rest_score = 0;
     }
     d_for_paths = d_for_rest = static_cast<int>(memories.size()) - 1;
-    d_state_age = d_scored = d_unsmoothed = d_common_share = 0;
+    d_measured.time = -1;
+    d_measured.paths_only = false;
+    d_now = d_scored = d_unsmoothed = d_common_share = 0;
     d_experience = weight;
     d_power.resize(shape.size());
     std::transform(d_taps.begin(), d_taps.end(), d_power.begin(),
                    [](sample_t tap) { return std::norm(tap); });
-    restart_paths(d_taps.data(), weight);
-    forecast(0);
-}
-
-void channel_tracker::restart_paths(const sample_t* taps, double weight)
-{
-    d_paths.start(taps, d_shape.taps(), d_shape.link_size());
+    d_paths.start(d_taps.data(), d_shape.taps(), d_shape.link_size());
     for (int round = 0; round < 2; ++round) {
         for (int link = 0; link < d_shape.links(); ++link) {
-            d_paths.add(taps + link * d_shape.link_size(),
+            d_paths.add(&d_taps[link * d_shape.link_size()],
                         weight / 2 * precision(link / d_shape.n_tx));
         }
         d_paths.settle(1, d_shape.sps);
     }
+    forecast(0);
 }
 
 void channel_tracker::resize(int front, int back, const std::vector<sample_t>& outside)
@@ -97,16 +84,63 @@ void channel_tracker::resize(int front, int back, const std::vector<sample_t>& o
     }
     move(d_power, std::vector<float>(d_shape.size()));
     move(d_taps, outside);
-    restart_paths(d_taps.data(), std::min(d_experience, memory()));
+    d_paths.resize(front * before.sps, d_shape.taps(), d_shape.link_size());
+    d_now -= front;
     forecast(0);
 }
 
-void channel_tracker::forecast(double time, const channel_preview* previews, int count)
+void channel_tracker::forecast(double ahead, const later_measurements& probes)
 {
-    d_filters[d_for_rest].write(d_state_age + time, d_taps);
-    if (d_for_paths != d_for_rest || count > 0) {
-        d_filters[d_for_paths].write(d_state_age + time, d_scratch);
-        add_previews(time, previews, count);
+    combine(d_filters[d_for_paths], d_filters[d_for_rest], d_now + ahead, probes);
+}
+
+void channel_tracker::save(outlook& past) const
+{
+    past.paths = d_filters[d_for_paths];
+    past.rest = d_filters[d_for_rest];
+}
+
+void channel_tracker::scale(double gain)
+{
+    const auto factor = static_cast<float>(gain);
+    const auto multiply = [](auto& values, float by) {
+        std::for_each(values.begin(), values.end(), [=](auto& value) { value *= by; });
+    };
+    for (filter& each : d_filters) {
+        multiply(each.value, factor);
+        multiply(each.slope, factor);
+    }
+    multiply(d_taps, factor);
+    multiply(d_power, factor * factor);
+    multiply(d_noise, factor * factor);
+}
+
+void channel_tracker::hindcast(const outlook& past, double time, const later_measurements& later)
+{
+    combine(past.paths, past.rest, time, later);
+}
+
+double channel_tracker::forecast_loss() const
+{
+    // The error of a forecast half a memory ahead, for each unknown.
+    constexpr double variance_times_memory = 2.2;
+    const double taps = static_cast<double>(d_kept_taps) / d_shape.lanes();
+    return variance_times_memory *
+           (d_paths.rank() * d_shape.n_tx / path_memory() + taps / rest_memory());
+}
+
+void channel_tracker::combine(const channel_trend& paths, const channel_trend& rest, double time,
+                              const later_measurements& later)
+{
+    later_measurements whole;
+    for (int i = 0; i < later.count; ++i) {
+        if (!later.items[i]->paths_only) {
+            whole.add(*later.items[i]);
+        }
+    }
+    double error = rest.estimate(time, whole, d_taps);
+    if (paths.memory != rest.memory || later.count > whole.count) {
+        paths.estimate(time, later, d_scratch);
         kernels::add_scaled(d_scratch.data(), -1, d_taps.data(), d_shape.size());
         const int size = d_shape.link_size();
         for (int first = 0; first < d_shape.size(); first += size) {
@@ -116,57 +150,22 @@ void channel_tracker::forecast(double time, const channel_preview* previews, int
                                     d_paths.shape(path), size);
             }
         }
+        // The paths' shapes have errors too.
+        error +=
+            paths.memory < rest.memory ? d_paths.rank() / std::min(d_experience, subspace_span) : 0;
     }
-    shrink();
-}
-
-/*!
- * Conditions the forecast h on up to two later measurements z: h += C_hz C_zz^-1 (z - their own
- * forecast), with the covariances that the filter's model gives. Between known symbols alone, that
- * is a cubic smoothing spline.
- */
-void channel_tracker::add_previews(double time, const channel_preview* previews, int count)
-{
-    if (count == 0) {
-        return;
-    }
-    const filter& source = d_filters[d_for_paths];
-    const double q = source.process_noise();
-    trend_covariance now = source.covariance;
-    now.advance(std::max(d_state_age + time, 0.0), q);
-    const auto covariance = [&](double early, double late) {
-        return now.value + now.cross * (early + late) + now.slope * early * late +
-               q * early * early * (3 * late - early) / 6;
-    };
-    const double near = std::max(previews[0].time - time, 0.0);
-    const double far = std::max(previews[count - 1].time - time, near);
-    const double near_variance = covariance(near, near) + previews[0].variance;
-    std::array<double, 2> gains = {covariance(0, near) / near_variance, 0};
-    if (count > 1) {
-        const double shared = covariance(near, far) / near_variance;
-        gains[1] = (covariance(0, far) - shared * covariance(0, near)) /
-                   (covariance(far, far) + previews[1].variance - shared * covariance(near, far));
-        gains[0] -= shared * gains[1];
-    }
-    for (int i = 0; i < count; ++i) {
-        source.write(d_state_age + previews[i].time, d_measured);
-        kernels::add_scaled(d_measured.data(), -1, previews[i].taps.data(), d_shape.size());
-        kernels::add_scaled(d_scratch.data(), static_cast<float>(-gains[i]), d_measured.data(),
-                            d_shape.size());
-    }
+    shrink(error);
 }
 
 //! A tap of usual power p and error variance v is scaled by Wiener's 1 - v / p. One that noise
 //! alone could well have made is dropped, the sooner the more taps there are to choose from.
-void channel_tracker::shrink()
+void channel_tracker::shrink(double error)
 {
-    const double error =
-        d_filters[d_for_rest].covariance.value +
-        (d_for_paths < d_for_rest ? d_paths.rank() / std::min(d_experience, subspace_span) : 0);
     const auto odds = static_cast<float>(std::max(2.0, std::log(d_shape.taps()) - 1.5));
     const auto share =
         static_cast<float>(d_unsmoothed / (d_unsmoothed + std::min(d_experience / 4, 1000.0)));
     d_unsmoothed = 0;
+    d_kept_taps = 0;
     d_profile.assign(d_shape.window, 0);
     for (int link = 0; link < d_shape.links(); ++link) {
         const auto variance = static_cast<float>(error * d_noise[link / d_shape.n_tx]);
@@ -178,6 +177,7 @@ void channel_tracker::shrink()
                 const float power = std::max(d_power[i], present / 2);
                 const bool kept = power > odds * variance;
                 d_taps[i] *= kept ? 1 - variance / power : 0;
+                d_kept_taps += kept ? 1 : 0;
                 d_profile[lag] += kept ? weight * power : 0;
             }
         }
@@ -214,9 +214,9 @@ void channel_tracker::measure(residual& seen)
                   seen.symbols().after((seen.count() - rows) / 2), d_sums.data(), rows);
     const double curvature = kernels::energy(d_sums.data(), rows) / (rows * most);
     const double usual = 1 + d_shape.n_tx * d_shape.window / std::max(seen.weight(), 16.0);
-    d_measured = d_taps;
+    d_measured.taps = d_taps;
     kernels::add_scaled(
-        d_measured.data(),
+        d_measured.taps.data(),
         static_cast<float>(1 / (seen.weight() * (curvature > 2.5 * usual ? curvature : 1))),
         d_scratch.data(), d_shape.size());
 }
@@ -231,7 +231,7 @@ void channel_tracker::learn(residual& seen, int start)
         return;
     }
     measure(seen);
-    if (!std::isfinite(kernels::energy(d_measured.data(), d_shape.size()))) {
+    if (!std::isfinite(kernels::energy(d_measured.taps.data(), d_shape.size()))) {
         return;
     }
     // A residual far above the usual makes z as much noisier.
@@ -245,15 +245,17 @@ void channel_tracker::learn(residual& seen, int start)
                          : power;
     }
 
-    const double elapsed = std::max(d_state_age + start + seen.centre(), 0.0);
+    d_measured.time = d_now + start + seen.centre();
+    d_measured.variance = 1 / weight;
+    const double elapsed = std::max(d_measured.time - d_filters.front().time, 0.0);
     const double keep = judging_span / (judging_span + weight);
     for (filter& each : d_filters) {
-        each.covariance.advance(elapsed, each.process_noise());
-        each.covariance.value +=
-            each.process_noise() > 0 ? 0 : elapsed / (each.memory * each.memory);
+        each.time = d_measured.time;
+        each.covariance.advance(elapsed, each.process_noise);
+        each.covariance.value += each.process_noise > 0 ? 0 : elapsed / (each.memory * each.memory);
         kernels::add_scaled(each.value.data(), static_cast<float>(elapsed), each.slope.data(),
                             d_shape.size());
-        d_scratch = d_measured;
+        d_scratch = d_measured.taps;
         kernels::add_scaled(d_scratch.data(), -1, each.value.data(), d_shape.size());
         score(each, weight, keep);
         const trend_covariance::gains gains = each.covariance.measure(1 / weight);
@@ -262,14 +264,13 @@ void channel_tracker::learn(residual& seen, int start)
         kernels::add_scaled(each.slope.data(), static_cast<float>(gains.slope), d_scratch.data(),
                             d_shape.size());
     }
-    d_state_age = -(start + seen.centre());
     d_scored = keep * d_scored + weight;
     d_experience += weight;
     d_unsmoothed += weight;
     choose_filters();
 
     for (int link = 0; link < d_shape.links(); ++link) {
-        d_paths.add(&d_measured[link * d_shape.link_size()],
+        d_paths.add(&d_measured.taps[link * d_shape.link_size()],
                     weight * precision(link / d_shape.n_tx));
     }
     d_paths.settle(std::max(1 - weight / subspace_span, 0.9), d_shape.sps);
@@ -317,7 +318,7 @@ void channel_tracker::choose_filters()
 common_motion channel_tracker::shed_common_motion(int symbols)
 {
     const filter& source = d_filters[std::min(d_for_paths, d_for_rest)];
-    if (source.process_noise() == 0) {
+    if (source.process_noise == 0) {
         return {};
     }
     const int size = d_shape.link_size();
@@ -366,11 +367,11 @@ common_motion channel_tracker::shed_common_motion(int symbols)
     }
     // The states lie in the past, and the change takes effect now.
     for (filter& each : d_filters) {
-        const float age = each.process_noise() > 0 ? static_cast<float>(d_state_age) : 0;
+        const float age = static_cast<float>(d_now - each.time);
         for (const auto& [factor, shape] :
              {std::pair(sample_t(0, static_cast<float>(-shed.frequency)), d_taps.data()),
               {sample_t(static_cast<float>(shed.drift)), derivative.data()}}) {
-            if (each.process_noise() > 0 && factor != 0.0F) {
+            if (each.process_noise > 0 && factor != 0.0F) {
                 kernels::add_scaled(each.slope.data(), factor, shape, d_shape.size());
                 kernels::add_scaled(each.value.data(), -age * factor, shape, d_shape.size());
             }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "support/trend_covariance.h"
+#include "track/channel_trend.h"
 #include "track/path_subspace.h"
 #include "track/residual.h"
 
@@ -9,13 +9,6 @@
 
 namespace gr::sparse_eq
 {
-
-//! The channel as measured on known symbols that are still to come.
-struct channel_preview {
-    std::vector<sample_t> taps;
-    double time = 0;     //!< symbols from now
-    double variance = 0; //!< of a path's gain, over the noise
-};
 
 //! A carrier offset and a clock drift.
 struct common_motion {
@@ -43,11 +36,27 @@ public:
     //! first values, in the new shape.
     void resize(int front, int back, const std::vector<sample_t>& outside);
 
-    //! Sets taps() to the channel so many symbols from now.
-    void forecast(double time, const channel_preview* previews = nullptr, int count = 0);
+    //! What the tracker believed at one time.
+    struct outlook {
+        channel_trend paths, rest;
+    };
+
+    //! Symbols since the start.
+    double now() const { return d_now; }
+    //! Sets taps() to the channel so many symbols from now. Probes ahead may have been measured.
+    void forecast(double ahead, const later_measurements& probes = {});
+    void save(outlook& past) const;
+    //! Sets taps() to the channel at a time since that outlook, in view of what came after.
+    void hindcast(const outlook& past, double time, const later_measurements& later);
+    const channel_measurement& last_measurement() const { return d_measured; }
+    //! The share that the forecast's own error adds to the noise.
+    double forecast_loss() const;
+
     //! From a residual of taps() that starts so many symbols from now.
     void learn(residual& seen, int start);
-    void pass(int symbols) { d_state_age += symbols; }
+    void pass(int symbols) { d_now += symbols; }
+    //! From now on the samples are larger by this factor.
+    void scale(double gain);
     //! Gives up the part of the channel's motion that a new carrier and clock would take out.
     common_motion shed_common_motion(int symbols);
 
@@ -63,36 +72,34 @@ public:
     }
     //! Recent power at each lag, over the noise, for an average sample.
     const std::vector<float>& profile() const { return d_profile; }
-    //! Symbols over which the quickest part of the channel is averaged.
-    double memory() const { return d_filters[std::min(d_for_paths, d_for_rest)].memory; }
+    //! Symbols over which the paths' gains are averaged, the rest of the channel, and the quicker.
+    double path_memory() const { return d_filters[d_for_paths].memory; }
+    double rest_memory() const { return d_filters[d_for_rest].memory; }
+    double memory() const { return std::min(path_memory(), rest_memory()); }
+    //! Taps that are not zero.
+    int kept_taps() const { return d_kept_taps; }
     //! Symbols' worth of measurements so far.
     double experience() const { return d_experience; }
 
 private:
-    struct filter {
-        double memory; //!< symbols; the process noise is memory^-4
-        trend_covariance covariance;
-        std::vector<sample_t> value;
-        std::vector<sample_t> slope;
-        double path_score; //!< fading sums of its prediction errors, over the noise
-        double rest_score;
-
-        double process_noise() const;
-        void write(double time, std::vector<sample_t>& taps) const;
+    struct filter : channel_trend {
+        double path_score = 0; //!< fading sums of its prediction errors, over the noise
+        double rest_score = 0;
     };
 
     void measure(residual& seen);
     void score(filter& each, double weight, double keep);
     void choose_filters();
-    void add_previews(double time, const channel_preview* previews, int count);
-    void shrink();
-    void restart_paths(const sample_t* taps, double weight);
+    void combine(const channel_trend& paths, const channel_trend& rest, double time,
+                 const later_measurements& later);
+    void shrink(double error);
 
     link_shape d_shape{};
     std::vector<filter> d_filters;
     int d_for_paths = 0;
     int d_for_rest = 0;
-    double d_state_age = 0; //!< symbols since the time that the filters' states are for
+    double d_now = 0;
+    int d_kept_taps = 0;
     double d_experience = 0;
     double d_scored = 0;
     double d_unsmoothed = 0; //!< symbols learnt from since the taps' power was last smoothed
@@ -103,7 +110,7 @@ private:
     std::vector<sample_t> d_taps;
     std::vector<float> d_power; //!< of each tap, smoothed
     std::vector<float> d_profile;
-    std::vector<sample_t> d_measured;
+    channel_measurement d_measured;
     std::vector<sample_t> d_scratch;
     std::vector<sample_t> d_sums;
 };

@@ -4,12 +4,14 @@
 #include "filter/vector_kernels.h"
 
 #include <numeric>
+#include <utility>
 
 namespace gr::sparse_eq
 {
 namespace
 {
 
+constexpr double least_symbols = 96;
 constexpr double longest_memory = 6000;
 //! Echoes are taken in if they make up this share of the residual, which is 0.1 dB.
 constexpr double least_share = 0.025;
@@ -25,19 +27,22 @@ void echo_search::restart(const link_shape& shape)
 {
     d_before = reach_before(shape.window);
     d_lags = d_before + reach_after(shape.window);
-    d_weight = d_squared_weight = 0;
-    d_sums.assign(static_cast<std::size_t>(shape.lanes()) * shape.n_tx * d_lags, 0);
+    d_sums.resize(static_cast<std::size_t>(shape.lanes()) * shape.n_tx * d_lags);
     d_fresh.resize(d_lags);
+    d_suspected = {};
+    clear();
+}
+
+void echo_search::clear()
+{
+    d_weight = d_squared_weight = d_since_clear = 0;
+    std::fill(d_sums.begin(), d_sums.end(), 0.0F);
 }
 
 void echo_search::add(const channel_tracker& tracker, const residual& seen, int rows)
 {
     const link_shape& shape = tracker.shape();
     rows = std::min(round_up(rows, kernels::vector_granule), seen.padded_count());
-    const double weight =
-        std::accumulate(seen.weights(), seen.weights() + std::min(rows, seen.count()), 0.0);
-    const double memory = std::min(8 * tracker.memory(), longest_memory);
-    const auto keep = static_cast<float>(memory / (memory + weight));
     double surprise = 1;
     for (int r = 0; r < shape.n_rx; ++r) {
         surprise = std::max(surprise, seen.power(r) * tracker.precision(r));
@@ -45,8 +50,14 @@ void echo_search::add(const channel_tracker& tracker, const residual& seen, int 
     if (!(surprise < 1e6)) {
         return;
     }
+    const double weight =
+        std::accumulate(seen.weights(), seen.weights() + std::min(rows, seen.count()), 0.0) /
+        surprise;
+    const double memory = std::min(8 * tracker.memory(), longest_memory);
+    const auto keep = static_cast<float>(memory / (memory + weight));
+    d_since_clear += weight;
     d_weight = keep * d_weight + weight;
-    d_squared_weight = keep * keep * d_squared_weight + surprise * weight;
+    d_squared_weight = keep * keep * d_squared_weight + weight;
     for (int lane = 0; lane < shape.lanes(); ++lane) {
         for (int t = 0; t < shape.n_tx; ++t) {
             const sample_t* const errors = seen.weighted()[lane];
@@ -55,8 +66,8 @@ void echo_search::add(const channel_tracker& tracker, const residual& seen, int 
             kernels::correlate(errors, seen.symbols()[t] - shape.window, rows, d_lags - d_before,
                                &d_fresh[d_before]);
             sample_t* const sums = &d_sums[(lane * shape.n_tx + t) * d_lags];
-            kernels::add_scaled(d_fresh.data(), keep, sums, d_lags);
-            std::copy(d_fresh.begin(), d_fresh.end(), sums);
+            kernels::add_scaled(sums, keep - 1, sums, d_lags);
+            kernels::add_scaled(sums, static_cast<float>(1 / surprise), d_fresh.data(), d_lags);
         }
     }
 }
@@ -87,9 +98,9 @@ int echo_search::worthwhile_lags(const channel_tracker& tracker, int first, int 
 }
 
 std::optional<window_change> echo_search::advise(const channel_tracker& tracker, int shortest,
-                                                 int longest) const
+                                                 int longest)
 {
-    if (d_weight < 32) {
+    if (d_weight < least_symbols) {
         return std::nullopt;
     }
     const link_shape& shape = tracker.shape();
@@ -97,6 +108,16 @@ std::optional<window_change> echo_search::advise(const channel_tracker& tracker,
                          worthwhile_lags(tracker, d_before, 1, d_lags - d_before),
                          {}};
     if (change.front == 0 && change.back == 0) {
+        d_suspected = d_since_clear > longest_memory / 2 ? change : d_suspected;
+        return std::nullopt;
+    }
+    // Known symbols that repeat mirror a passing error inside the window to lags outside it, so an
+    // echo has to show again in fresh samples.
+    const window_change seen_before = std::exchange(d_suspected, change);
+    change.front = seen_before.front > 0 ? change.front : 0;
+    change.back = seen_before.back > 0 ? change.back : 0;
+    if (change.front == 0 && change.back == 0) {
+        clear();
         return std::nullopt;
     }
     // Echoes that drift out at one end leave room at the other.
@@ -130,8 +151,11 @@ std::optional<window_change> echo_search::advise(const channel_tracker& tracker,
             for (int lag = 0; lag < wider.window; ++lag) {
                 const int old = lag - change.front;
                 if (old < 0 || old >= shape.window) {
+                    const sample_t sum = sums[old < 0 ? old : old - shape.window];
+                    const double clarity =
+                        std::norm(sum) * tracker.precision(lane / shape.sps) / d_squared_weight;
                     change.outside[wider.tap(lane, t, lag)] =
-                        sums[old < 0 ? old : old - shape.window] / static_cast<float>(d_weight);
+                        sum * static_cast<float>(clarity > 3 ? (1 - 3 / clarity) / d_weight : 0);
                 }
             }
         }

@@ -32,14 +32,16 @@ public:
     void add(const channel_tracker& tracker, const residual& seen, int rows);
 
     //! The window may be from `shortest` to `longest` symbols long.
-    std::optional<window_change> advise(const channel_tracker& tracker, int shortest,
-                                        int longest) const;
+    std::optional<window_change> advise(const channel_tracker& tracker, int shortest, int longest);
 
 private:
+    void clear();
     int worthwhile_lags(const channel_tracker& tracker, int first, int step, int count) const;
 
     int d_before = 0;
     int d_lags = 0;
+    window_change d_suspected;
+    double d_since_clear = 0;
     double d_weight = 0;
     double d_squared_weight = 0;
     std::vector<sample_t> d_sums; //!< [lane, stream, lag], with the window's own lags left out

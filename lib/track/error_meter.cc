@@ -58,13 +58,14 @@ float weight_of(double reliability)
 void error_meter::restart()
 {
     d_excess.fill(1);
+    d_garbage_run.fill(0);
     d_experience.fill(2 * weight_of_promise);
 }
 
 void error_meter::judge(const decision_stage& stage, const equalizer_design& taps,
                         const block_report* reports, int count,
                         const kernels::stream_pointers& soft,
-                        const kernels::stream_pointers& decided,
+                        const kernels::stream_pointers& decided, bool fading,
                         std::vector<block_verdict>& verdicts)
 {
     using kind = block_verdict::kind;
@@ -108,6 +109,7 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
                 weight = weighed == block.constellation ? weight
                                                         : weight_of(quality.reliability(variance));
                 weighed = block.constellation;
+                d_garbage_run[t] = 0;
                 verdict.variance[t] = static_cast<float>(variance);
                 verdict.decision_weight = std::min(verdict.decision_weight, weight);
                 if (verdict.state == kind::unproven && bound < garbage) {
@@ -119,8 +121,15 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
                 silent ? 1
                        : garbage_share(soft[t] + first, decided[t] + first, block.count,
                                        block.known * 2 > block.count ? 2 : quality.spacing());
-            const double hidden = share * (std::min(quality.spacing(), 0.5) + share) *
-                                  (block.count - block.known) / block.count;
+            // A burst of wrong decisions lands on neighbouring points. The longer it lasts, the
+            // likelier the link is lost, though less so if a fade can account for it.
+            const double wrong_by =
+                silent && !fading
+                    ? 1
+                    : quality.spacing() * (1 + d_garbage_run[t] / (fading ? 12.0 : 8.0));
+            d_garbage_run[t] = share > 0.6 ? std::min(d_garbage_run[t] + block.count, 1 << 20) : 0;
+            const double hidden =
+                share * std::min(wrong_by, 0.5 + share) * (block.count - block.known) / block.count;
             verdict.variance[t] = static_cast<float>(error + hidden);
             verdict.decision_weight = std::min(verdict.decision_weight,
                                                weight_of(quality.reliability(verdict.variance[t])));

@@ -37,11 +37,13 @@ public:
     //! Judges consecutive blocks, which were made with one set of taps.
     void judge(const decision_stage& stage, const equalizer_design& taps,
                const block_report* reports, int count, const kernels::stream_pointers& soft,
-               const kernels::stream_pointers& decided, std::vector<block_verdict>& verdicts);
+               const kernels::stream_pointers& decided, bool fading,
+               std::vector<block_verdict>& verdicts);
 
 private:
     std::array<double, limits::ports> d_excess{}; //!< true error over the promised
     std::array<double, limits::ports> d_experience{};
+    std::array<int, limits::ports> d_garbage_run{}; //!< symbols
 };
 
 } // namespace gr::sparse_eq

@@ -52,6 +52,24 @@ void path_subspace::start(const sample_t* channel, int taps, int size)
     iterate(1);
 }
 
+void path_subspace::resize(int shift, int taps, int size)
+{
+    const int kept = std::min(d_taps + std::min(shift, 0), taps - std::max(shift, 0));
+    for (auto* table : {&d_basis, &d_image}) {
+        std::vector<sample_t> moved(static_cast<std::size_t>(most_paths) * size);
+        for (int path = 0; path < d_columns; ++path) {
+            std::copy_n(&(*table)[path * d_size + std::max(-shift, 0)], kept,
+                        &moved[path * size + std::max(shift, 0)]);
+        }
+        *table = std::move(moved);
+    }
+    d_next_basis.resize(d_basis.size());
+    d_next_image.resize(d_basis.size());
+    d_taps = taps;
+    d_size = size;
+    d_rounds = 0;
+}
+
 void path_subspace::add(const sample_t* channel, double precision)
 {
     for (int path = 0; path < d_columns; ++path) {

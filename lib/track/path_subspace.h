@@ -25,6 +25,9 @@ public:
     //! Starts from one channel, of so many taps, padded with zeros to `size`.
     void start(const sample_t* channel, int taps, int size);
 
+    //! Moves the taps later by `shift`, into a window of another length.
+    void resize(int shift, int taps, int size);
+
     //! An estimate whose error has unit variance on each tap, once multiplied by sqrt(precision).
     void add(const sample_t* channel, double precision);
     //! Ends a round of add(). Errors may be `colour` times stronger in some directions.

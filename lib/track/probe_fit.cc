@@ -81,7 +81,7 @@ agreement probe_fit::observe(const sample_queue& queue, const link_course& cours
     return result;
 }
 
-double probe_fit::fit_paths(const channel_tracker& tracker, channel_preview& preview)
+double probe_fit::fit_paths(const channel_tracker& tracker, channel_measurement& preview)
 {
     const link_shape& shape = tracker.shape();
     const path_subspace& paths = tracker.paths();
@@ -107,7 +107,7 @@ double probe_fit::fit_paths(const channel_tracker& tracker, channel_preview& pre
         d_factor(i, i) += 0.01; // a gain that the probe cannot show stays as it was
     }
     preview.taps.assign(tracker.taps(), tracker.taps() + shape.size());
-    preview.time = d_ahead;
+    preview.time = tracker.now() + d_ahead;
     preview.variance = 1e9;
     if (unknowns == 0 || d_symbols_worth < 1 || !d_factor.factorize()) {
         return std::numeric_limits<double>::infinity();

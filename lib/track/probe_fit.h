@@ -44,7 +44,7 @@ public:
 
     //! Fits the paths' gains to those same samples by least squares. Returns what is left, over
     //! the noise.
-    double fit_paths(const channel_tracker& tracker, channel_preview& preview);
+    double fit_paths(const channel_tracker& tracker, channel_measurement& preview);
 
 private:
     void lay_out(const channel_tracker& tracker, const known_symbols& known, int first);

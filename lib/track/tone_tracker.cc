@@ -3,6 +3,8 @@
 
 #include "filter/vector_kernels.h"
 
+#include <utility>
+
 namespace gr::sparse_eq
 {
 namespace
@@ -35,6 +37,7 @@ void tone_tracker::start(link_course& course, double symbols)
     d_covariances.front() = {1 / symbols, 0, 0};
     d_dc = course.tones.front().amplitude;
     d_state_age = 0;
+    d_suspected.reset();
 }
 
 int tone_tracker::horizon() const
@@ -121,7 +124,7 @@ void tone_tracker::learn(link_course& course, const channel_tracker& tracker, co
     }
 }
 
-void tone_tracker::search(link_course& course, const channel_tracker& tracker, const residual& seen,
+bool tone_tracker::search(link_course& course, const channel_tracker& tracker, const residual& seen,
                           int start)
 {
     const link_shape& shape = tracker.shape();
@@ -129,8 +132,9 @@ void tone_tracker::search(link_course& course, const channel_tracker& tracker, c
     const auto found = course.tones.size() <= most_tones
                            ? d_search.find(seen.plain(), shape.n_rx, rows)
                            : std::nullopt;
+    const auto suspected = std::exchange(d_suspected, std::nullopt);
     if (!found) {
-        return;
+        return false;
     }
     tone fresh{*found / (1 + course.clock.drift) + course.frequency / shape.sps};
     // So near a known tone, it is that tone's error.
@@ -138,7 +142,12 @@ void tone_tracker::search(link_course& course, const channel_tracker& tracker, c
             return std::abs(std::remainder(each.frequency - fresh.frequency, two_pi)) <
                    M_PI / (rows * shape.sps);
         })) {
-        return;
+        return false;
+    }
+    if (!suspected ||
+        std::abs(std::remainder(*suspected - fresh.frequency, two_pi)) > 2.0 / (rows * shape.sps)) {
+        d_suspected = fresh.frequency;
+        return true;
     }
     fresh.amplitude = measure(course, shape, seen.plain(), rows, start, fresh.frequency);
     for (complex_t& amplitude : fresh.amplitude) {
@@ -146,6 +155,7 @@ void tone_tracker::search(link_course& course, const channel_tracker& tracker, c
     }
     course.tones.push_back(fresh);
     d_covariances.push_back(after_fit(rows / 2.0));
+    return false;
 }
 
 } // namespace gr::sparse_eq

@@ -27,7 +27,8 @@ public:
     //! Both from a residual that starts so many symbols after the course's origin.
     void learn(link_course& course, const channel_tracker& tracker, const residual& seen,
                int start);
-    void search(link_course& course, const channel_tracker& tracker, const residual& seen,
+    //! Returns whether it has seen a tone that it wants to see again before it believes it.
+    bool search(link_course& course, const channel_tracker& tracker, const residual& seen,
                 int start);
     void pass(int symbols) { d_state_age += symbols; }
 
@@ -44,6 +45,7 @@ private:
     double d_state_age = 0;
     amplitudes d_dc{}; //!< which is only taken out once it is beyond doubt
     tone_search d_search;
+    std::optional<double> d_suspected; //!< a frequency
     std::vector<sample_t> d_phasor;
 };
 

@@ -132,11 +132,12 @@ class Tracking(TestCase):
 
 class Lock(TestCase):
     def test_a_design_that_fails_is_logged_and_blanks_its_frame(self):
-        link = Link(1, ports=8, sps=16, taps=2, training=256)
+        link = Link(1, n_rx=8, sps=2, taps=70, training=256)
+        samples = link.samples(link.frames(1), tail=200)
         with captured_log() as log:
-            output = run(link.samples(link.frames(1), tail=200), link.receiver(num_taps=16384))
+            output = run(samples, link.receiver(num_taps=16384, max_loss_db=1e-4))
         self.assertIn("shorten num_taps", "".join(log))
-        assert_array_equal(output.data, np.zeros((8, 600)))
+        assert_array_equal(output.data, np.zeros((1, 600)))
 
     def test_bursts_gain_and_lose_lock(self):
         link = Link(1, 2)

@@ -3,6 +3,7 @@
 
 #include "design/checks.h"
 #include "design/design_task.h"
+#include "design/widely_linear.h"
 #include "solve/band_cholesky.h"
 #include "solve/gram_subset.h"
 
@@ -26,9 +27,11 @@ double overshoot_db(const equalizer_design& carried, const channel_model& model,
                     design_options options)
 {
     options.delay = carried.delay;
-    const design_task task(model, options);
+    const bool improper = is_improper(model);
+    const design_task task(improper ? augmented(model) : model,
+                           improper ? augmented(options, model) : options);
     double worst = 0;
-    for (int t = 0; t < task.link().n_tx(); ++t) {
+    for (int t = 0; t < model.channel.extent(1); ++t) {
         worst = std::max(worst, to_db(carried.mse[t] / task.dense_mse(t)) -
                                     std::max(loss_limit_db(options, t), carried.loss_db[t]));
     }
@@ -68,6 +71,10 @@ template <typename Adjust>
 equalizer_design adjusted(const equalizer_design& old, const channel_model& model, Adjust adjust)
 {
     check_model(model);
+    if (is_improper(model) || is_widely_linear(old)) {
+        return reduced(adjusted(augmented(old, model.real_symbols), augmented(model), adjust),
+                       model.real_symbols);
+    }
     const link_statistics link(model, old.feedforward.extent(2), old.sps);
     const equalizer_problem problem(link, old.delay, old.feedback.extent(2));
     std::vector<complex_vector> weights(link.n_tx());

@@ -21,11 +21,12 @@ constexpr int symbols_per_tap = 150;
 
 } // namespace
 
-link_learner::link_learner(int n_rx, int n_tx, int sps, int longest_window)
-    : d_shape{n_rx, n_tx, sps, 0},
+link_learner::link_learner(int n_rx, int n_tx, int sps, int longest_window, bool real_symbols)
+    : d_n_tx(n_tx),
+      d_is_real(real_symbols && 2 * n_rx <= limits::ports), d_shape{n_rx, n_tx, sps, 0},
       d_history(longest_window + echo_search::reach_after(longest_window)),
       d_stride(d_history + longest_chunk + echo_search::reach_before(longest_window) + 32),
-      d_tones(sps), d_symbols(static_cast<std::size_t>(n_tx) * d_stride),
+      d_tones(sps), d_symbols(std::size_t{2} * n_tx * d_stride),
       d_symbol_weights(d_history + longest_chunk), d_sample_weights(longest_chunk)
 {
 }
@@ -34,6 +35,9 @@ void link_learner::start(link_course& course, const channel_model& model, int fr
                          double symbols)
 {
     d_shape.window = window;
+    d_shape.n_tx = model.conjugate_channel.empty() ? d_n_tx : 2 * d_n_tx;
+    d_image_search.restart(d_shape);
+    d_image_search.apply_imbalance(course);
     d_tracker.start(model, d_shape, front, symbols);
     d_tones.start(course, symbols);
     d_colour.emplace(model, d_shape.sps, symbols);
@@ -41,7 +45,7 @@ void link_learner::start(link_course& course, const channel_model& model, int fr
     std::fill(d_symbols.begin(), d_symbols.end(), 0.0F);
     std::fill(d_symbol_weights.begin(), d_symbol_weights.end(), 0.0F);
     d_unexplained = window - 1;
-    d_age = d_next_colour = d_next_echo_search = d_next_tone_search = 0;
+    d_age = d_next_colour = d_next_echo_search = d_next_tone_search = d_next_image_search = 0;
     d_young_until = youth;
     d_has_searched = false;
     d_colour_is_new = true;
@@ -55,15 +59,20 @@ int link_learner::horizon() const
 
 const channel_model& link_learner::publish()
 {
-    if (d_model.channel.extent(2) != d_shape.taps()) {
-        d_model.channel = complex_array<3>({d_shape.n_rx, d_shape.n_tx, d_shape.taps()});
+    const bool has_image = d_shape.n_tx > d_n_tx;
+    if (d_model.channel.extent(2) != d_shape.taps() ||
+        has_image == d_model.conjugate_channel.empty()) {
+        d_model.channel = complex_array<3>({d_shape.n_rx, d_n_tx, d_shape.taps()});
+        d_model.conjugate_channel = has_image ? d_model.channel : complex_array<3>();
+        d_model.real_symbols = d_is_real;
     }
     std::array<double, limits::ports> noise{};
     for (int r = 0; r < d_shape.n_rx; ++r) {
         noise[r] = d_tracker.noise(r);
         for (int t = 0; t < d_shape.n_tx; ++t) {
+            complex_array<3>& channel = t < d_n_tx ? d_model.channel : d_model.conjugate_channel;
             std::copy_n(d_tracker.taps() + d_shape.tap(r * d_shape.sps, t, 0), d_shape.taps(),
-                        &d_model.channel(r, t, 0));
+                        &channel(r, t % d_n_tx, 0));
         }
     }
     if (std::exchange(d_colour_is_new, false)) {
@@ -117,8 +126,13 @@ void link_learner::learn(link_course& course, const equalized_chunk& chunk)
     const int start = settled ? std::max(chunk.count - longest_chunk / 4, 0) : 0;
     for (int t = 0; t < d_shape.n_tx; ++t) {
         const int first = std::max(start - reach, 0);
-        kernels::divide(chunk.decisions[t] + first, chunk.turns + first, symbols(t) + first,
-                        chunk.count - first);
+        const sample_t* decided = chunk.decisions[t % d_n_tx] + first;
+        if (t >= d_n_tx) {
+            std::transform(decided, decided + chunk.count - first, symbols(t) + first,
+                           [](sample_t symbol) { return std::conj(symbol); });
+            decided = symbols(t) + first;
+        }
+        kernels::divide(decided, chunk.turns + first, symbols(t) + first, chunk.count - first);
         std::fill_n(symbols(t) + chunk.count, echo_search::reach_before(d_shape.window) + 16, 0.0F);
     }
     d_residual.form(d_shape, d_tracker.taps(), chunk.samples.after(start),
@@ -132,9 +146,9 @@ void link_learner::learn(link_course& course, const equalized_chunk& chunk)
     }
     if (has_risen && d_age >= d_young_until) {
         d_young_until = d_age + youth / 8;
-        d_next_echo_search = d_next_tone_search = 0;
+        d_next_echo_search = d_next_tone_search = d_next_image_search = 0;
     }
-    search(course, start);
+    search(course, chunk.samples.after(start), start);
     d_tones.learn(course, d_tracker, d_residual, start);
     d_tracker.learn(d_residual, start);
 
@@ -148,9 +162,40 @@ void link_learner::learn(link_course& course, const equalized_chunk& chunk)
         d_colour_is_new || has_risen || d_residual.count() > 64 || d_age % 256 < chunk.count;
 }
 
-void link_learner::search(link_course& course, int start)
+//! For real symbols, conj(x) is nothing new.
+bool link_learner::seeks_image() const
+{
+    return !d_is_real && d_shape.n_tx == d_n_tx &&
+           2 * std::max(d_shape.n_rx, d_n_tx) <= limits::ports;
+}
+
+bool link_learner::take_up_image(link_course& course)
+{
+    if (!std::exchange(d_has_sought_image, false)) {
+        return false;
+    }
+    complex_array<3> image = d_image_search.conjugate_channel(d_tracker);
+    if (image.empty()) {
+        return false;
+    }
+    channel_model model = d_model;
+    model.conjugate_channel = std::move(image);
+    start(course, model, 0, d_shape.window, 4.0 * d_shape.window);
+    return true;
+}
+
+void link_learner::search(link_course& course, lanes_view samples, int start)
 {
     const bool young = d_age < d_young_until;
+    if (d_age >= d_next_image_search && d_residual.weight() > 0) {
+        const int rows = std::min(d_residual.count(), 256);
+        d_image_search.learn_imbalance(course, d_tracker, d_residual, samples, start, rows);
+        d_has_sought_image = seeks_image();
+        if (d_has_sought_image) {
+            d_image_search.add(d_tracker, d_residual, rows);
+        }
+        d_next_image_search = d_age + (young ? 0 : search_duty * rows);
+    }
     if (d_age >= d_next_echo_search && d_residual.weight() > 0) {
         const int rows = std::min(d_residual.count(), young ? longest_chunk : 256);
         d_echo_search.add(d_tracker, d_residual, rows);
@@ -200,6 +245,8 @@ std::optional<int> link_learner::adjust_window(int shortest, int longest)
     d_tracker.resize(change->front, change->back, change->outside);
     d_shape = d_tracker.shape();
     d_echo_search.restart(d_shape);
+    d_image_search.restart(d_shape);
+    d_has_sought_image = false;
     d_unexplained = std::max(d_unexplained, d_shape.window - remembered);
     d_young_until = d_age + youth;
     for (int* lag : {&d_echoes.first, &d_echoes.strongest, &d_echoes.last}) {

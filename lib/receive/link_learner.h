@@ -4,6 +4,7 @@
 #include "acquire/channel_estimate.h"
 #include "track/echo_search.h"
 #include "track/error_meter.h"
+#include "track/image_search.h"
 #include "track/noise_colour.h"
 #include "track/tone_tracker.h"
 
@@ -21,14 +22,15 @@ struct equalized_chunk {
     const known_symbols& known;
 };
 
-//! Learns a link from its own output: the channel, the noise and its colour, tones, and echoes
-//! beyond the window. A link that has stopped changing is learnt from only in part.
+//! Learns a link from its own output: the channel, the noise and its colour, tones, a mirror
+//! image, and echoes beyond the window. A link that has stopped changing is learnt from only in
+//! part.
 class link_learner
 {
 public:
     static constexpr int longest_chunk = 2048;
 
-    link_learner(int n_rx, int n_tx, int sps, int longest_window);
+    link_learner(int n_rx, int n_tx, int sps, int longest_window, bool real_symbols = false);
 
     //! Puts the estimate `front` symbols into a window of this length.
     void start(link_course& course, const channel_model& model, int front, int window,
@@ -42,6 +44,9 @@ public:
 
     //! Widens or moves the window if echoes call for it. Returns the symbols gained in front.
     std::optional<int> adjust_window(int shortest, int longest);
+
+    //! Starts to follow a conjugate channel if one has shown itself. Returns whether it has.
+    bool take_up_image(link_course& course);
 
     channel_tracker& tracker() { return d_tracker; }
     const channel_tracker& tracker() const { return d_tracker; }
@@ -60,14 +65,18 @@ public:
 private:
     sample_t* symbols(int stream) { return &d_symbols[stream * d_stride + d_history]; }
     void weigh_samples(const equalized_chunk& chunk);
-    void search(link_course& course, int start);
+    void search(link_course& course, lanes_view samples, int start);
+    bool seeks_image() const;
 
-    link_shape d_shape;
+    int d_n_tx;
+    bool d_is_real;
+    link_shape d_shape; //!< whose streams go on with the conjugates, if those have a channel
     int d_history;
     int d_stride;
     channel_tracker d_tracker;
     tone_tracker d_tones;
     echo_search d_echo_search;
+    image_search d_image_search;
     std::optional<noise_colour> d_colour;
     residual d_residual;
     channel_model d_model;
@@ -81,6 +90,8 @@ private:
     std::int64_t d_next_colour = 0;
     std::int64_t d_next_echo_search = 0;
     std::int64_t d_next_tone_search = 0;
+    std::int64_t d_next_image_search = 0;
+    bool d_has_sought_image = false;
     std::int64_t d_young_until = 0;
     bool d_has_searched = false;
     bool d_colour_is_new = false;

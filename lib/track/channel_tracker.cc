@@ -30,7 +30,9 @@ void channel_tracker::start(const channel_model& model, const link_shape& shape,
         d_noise[r] = total_noise(model, r) +
                      (model.estimate_error.empty() ? 0 : model.estimate_error[r] / shape.sps);
         for (int t = 0; t < shape.n_tx; ++t) {
-            std::copy_n(&model.channel(r, t, 0), model.channel.extent(2),
+            const int sent = model.channel.extent(1);
+            const complex_array<3>& channel = t < sent ? model.channel : model.conjugate_channel;
+            std::copy_n(&channel(r, t % sent, 0), channel.extent(2),
                         &d_taps[shape.tap(r * shape.sps, t, front)]);
         }
     }
@@ -311,11 +313,29 @@ void channel_tracker::choose_filters()
 }
 
 /*!
+ * Whether the channel's band leaves room to interpolate at one sample a symbol, as vestigial
+ * sideband does. The fourth difference passes 27% of a full band's power, and 1% of the middle
+ * half's.
+ */
+bool channel_tracker::is_narrow(double rotation) const
+{
+    const sample_t turn(std::polar(1.0, rotation));
+    double outer = 0;
+    for (int i = 0; i + 4 < d_shape.size(); ++i) {
+        const sample_t* const h = &d_taps[i];
+        outer +=
+            std::norm(h[0] + turn * (-4.0F * h[1] +
+                                     turn * (6.0F * h[2] + turn * (-4.0F * h[3] + turn * h[4]))));
+    }
+    return outer / 256 < 0.05 * kernels::energy(d_taps.data(), d_shape.size());
+}
+
+/*!
  * A carrier offset f and a clock drift d give the channel the slope s = j f h - d h', so least
  * squares on s finds both. Fading lends to them by chance, so unless they explain most of s they
  * are taken only on a long average.
  */
-common_motion channel_tracker::shed_common_motion(int symbols)
+common_motion channel_tracker::shed_common_motion(int symbols, double rotation)
 {
     const filter& source = d_filters[std::min(d_for_paths, d_for_rest)];
     if (source.process_noise == 0) {
@@ -330,15 +350,22 @@ common_motion channel_tracker::shed_common_motion(int symbols)
     double turning = 0;
     double sliding = 0;
     double motion = 0;
+    const bool oversampled = d_shape.sps > 1 || (rotation != 0 && is_narrow(rotation));
+    const sample_t turn(std::polar(1.0, rotation / d_shape.sps));
+    const sample_t turns = turn * turn;
     for (int link = 0; link < d_shape.links(); ++link) {
         const sample_t* const taps = &d_taps[link * size];
         const sample_t* const slope = &source.slope[link * size];
         sample_t* const own = &derivative[link * size];
         const auto scale = static_cast<float>(d_shape.sps) / 12;
-        for (int i = 2; d_shape.sps > 1 && i + 2 < d_shape.taps(); ++i) {
-            own[i] = scale * (8.0F * (taps[i + 1] - taps[i - 1]) - (taps[i + 2] - taps[i - 2]));
+        for (int i = 2; oversampled && i + 2 < d_shape.taps(); ++i) {
+            own[i] = scale * (8.0F * (turn * taps[i + 1] - std::conj(turn) * taps[i - 1]) -
+                              (turns * taps[i + 2] - std::conj(turns) * taps[i - 2]));
         }
         const double weight = precision(link / d_shape.n_tx);
+        if (oversampled && rotation != 0) {
+            kernels::add_scaled(own, sample_t(0, static_cast<float>(-rotation)), taps, size);
+        }
         power += weight * kernels::energy(taps, size);
         steepness += weight * kernels::energy(own, size);
         overlap += weight * kernels::dot(taps, own, size).imag();
@@ -350,8 +377,7 @@ common_motion channel_tracker::shed_common_motion(int symbols)
     const double own_sliding = sliding - overlap * turning / power;
     const double by_drift = own_sliding * own_sliding / own_steepness;
     const double by_chance = source.covariance.slope * d_shape.sps;
-    const double drift =
-        d_shape.sps > 1 && by_drift > 6 * by_chance ? -own_sliding / own_steepness : 0;
+    const double drift = oversampled && by_drift > 6 * by_chance ? -own_sliding / own_steepness : 0;
     const double frequency = (turning + drift * overlap) / power;
 
     const double explained = turning * turning / power + by_drift;

@@ -31,6 +31,7 @@ class channel_tracker
 {
 public:
     //! Starts from an estimate that is worth so many symbols, set `front` symbols into the window.
+    //! A conjugate channel is followed as that of as many streams again.
     void start(const channel_model& model, const link_shape& shape, int front, double weight);
     //! Takes in `front` and `back` more symbols, or drops them if negative. `outside` gives the
     //! first values, in the new shape.
@@ -58,7 +59,9 @@ public:
     //! From now on the samples are larger by this factor.
     void scale(double gain);
     //! Gives up the part of the channel's motion that a new carrier and clock would take out.
-    common_motion shed_common_motion(int symbols);
+    //! \param rotation the waveform's, in radians a symbol, by which the channel's band lies off
+    //! centre
+    common_motion shed_common_motion(int symbols, double rotation = 0);
 
     const link_shape& shape() const { return d_shape; }
     const sample_t* taps() const { return d_taps.data(); }
@@ -93,6 +96,7 @@ private:
     void combine(const channel_trend& paths, const channel_trend& rest, double time,
                  const later_measurements& later);
     void shrink(double error);
+    bool is_narrow(double rotation) const;
 
     link_shape d_shape{};
     std::vector<filter> d_filters;

@@ -13,6 +13,8 @@ constexpr double weight_of_promise = 96;
 constexpr double longest_experience = 1500;
 //! Garbage has about this share of its symbols further than 0.35 spacings from every point.
 constexpr double stray_share_of_garbage = 0.6;
+//! On a line, the same share lies further than 0.2 spacings.
+constexpr double real_stray_scale = 0.32;
 
 //! One constellation at one variance.
 struct expectation {
@@ -120,7 +122,8 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
             const double share =
                 silent ? 1
                        : garbage_share(soft[t] + first, decided[t] + first, block.count,
-                                       block.known * 2 > block.count ? 2 : quality.spacing());
+                                       (block.known * 2 > block.count ? 2 : quality.spacing()) *
+                                           (stage.is_real() ? real_stray_scale : 1));
             // A burst of wrong decisions lands on neighbouring points. The longer it lasts, the
             // likelier the link is lost, though less so if a fade can account for it.
             const double wrong_by =

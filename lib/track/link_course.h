@@ -21,15 +21,17 @@ struct tone {
  * position * sps, and n / sps = k + clock.delay + clock.drift * k,
  *
  *     y[n] = gain * exp(j (phase + frequency * n / sps)) * v(k)
- *          + sum over tones of amplitude * exp(j * tone.frequency * n)
+ *          + sum over tones of amplitude * exp(j * tone.frequency * n) + imbalance * conj(y[n])
  */
 struct link_course {
     std::int64_t position = 0; //!< symbols
     clock_course clock;
     double phase = 0;
     double frequency = 0; //!< radians a symbol
+    double rotation = 0;  //!< the part of the frequency that is the waveform's own
     double gain = 1;
-    std::vector<tone> tones{1}; //!< the first is DC
+    std::array<std::complex<double>, limits::ports> imbalance{}; //!< of each antenna's mixer
+    std::vector<tone> tones{1};                                  //!< the first is DC
 
     //! The same course, with its origin so many symbols later.
     void move_origin(int symbols, int sps)

@@ -24,8 +24,11 @@ void probe_fit::lay_out(const channel_tracker& tracker, const known_symbols& kno
              known.positions.begin());
          i < known.positions.size() && known.positions[i] < first + d_rows; ++i, ++found) {
         d_unknown[known.positions[i] - oldest] = 0;
+        const auto sent = static_cast<int>(known.symbols.size() / known.positions.size());
         for (int t = 0; t < shape.n_tx; ++t) {
-            d_symbols[t * stride + known.positions[i] - oldest] = known.symbols[i * shape.n_tx + t];
+            const sample_t symbol = known.symbols[i * sent + t % sent];
+            d_symbols[t * stride + known.positions[i] - oldest] =
+                t < sent ? symbol : std::conj(symbol);
         }
     }
 

@@ -20,6 +20,8 @@ struct wiener_design {
  * \param correlation (i, j) is the mean of v[i] * conj(v[j]); Hermitian and positive definite
  * \param cross_correlation [i] is the mean of v[i] * conj(d)
  * \param target_power the mean of |d|^2
+ * \param max_loss_db allowed MSE above the dense filter's, in dB, 0 or more
+ * \param max_taps a budget of 1 or more, which wins over the loss limit
  */
 SPARSE_EQ_API wiener_design sparse_wiener(const complex_array<2>& correlation,
                                           const std::vector<complex_t>& cross_correlation,

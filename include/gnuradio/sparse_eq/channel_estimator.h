@@ -21,9 +21,12 @@ public:
     using sptr = std::shared_ptr<channel_estimator>;
 
     /*!
+     * \param frame its training and max_delay_spread are used; frame_length may be 0
+     * \param n_rx antennas, 1 to 8
+     * \param sps samples per symbol, 1 to 16
      * \param start_tag if not empty, training is sought only near tags of this key, such as
      *        "corr_est". They must lie within max_delay_spread + 4 symbols of its start.
-     * \param max_carrier_offset how far to search, as a share of the symbol rate
+     * \param max_carrier_offset how far to search, as a share of the symbol rate, 0 to 0.25
      * \param sample_rate in Hz, to tell gaps from "rx_time" tags; 0 reads it from "rx_rate" tags
      * \throws std::invalid_argument if the training cannot identify the channel
      */

@@ -102,30 +102,6 @@ struct echoes {
     bool explain_all = false;
 };
 
-//! The middle of the shortest run of lags that leaves out no clear echo, or else of the strongest
-//! run that the delay spread allows.
-int middle_of(const std::vector<double>& power, int delay_spread)
-{
-    const auto lags = static_cast<int>(power.size());
-    const int width = std::min(delay_spread + 1, lags);
-    int first = 0;
-    const auto energy_from = [&](int lag) {
-        return std::accumulate(power.begin() + lag, power.begin() + lag + width, 0.0);
-    };
-    for (int lag = 1; lag + width <= lags; ++lag) {
-        first = energy_from(lag) > energy_from(first) ? lag : first;
-    }
-    const double clear = 0.01 * *std::max_element(&power[first], &power[first] + width);
-    int last = first + width - 1;
-    while (power[first] < clear) {
-        ++first;
-    }
-    while (power[last] < clear) {
-        --last;
-    }
-    return (first + last) / 2;
-}
-
 echoes fit_echoes(const blind_stream& stream, int span, int delay_spread)
 {
     complex_vector sent = stream.decisions;
@@ -154,7 +130,13 @@ echoes fit_echoes(const blind_stream& stream, int span, int delay_spread)
             power[lags - 1 - lag] += std::norm(taps[lag]);
         }
     }
-    found.middle = middle_of(power, delay_spread) - reach;
+    // Noise and other streams leave this much in every tap, and seldom four times as much.
+    const double tap_noise = std::min(after / std::pow(channel.length(), 2),
+                                      *std::max_element(power.begin(), power.end()) / 8);
+    for (double& tap : power) {
+        tap = std::max(tap - 4 * tap_noise, 0.0);
+    }
+    found.middle = middle_of_echoes(power, delay_spread) - reach;
     found.explain_all = after <= nothing_left * before;
     return found;
 }
@@ -194,34 +176,58 @@ blind_result aligned(const std::vector<placed_stream>& streams, int lags)
 /*!
  * A carrier is known only up to a rotation of the constellation onto itself from each symbol to
  * the next. Half of that rotation is what pi/4-QPSK and pi/2-BPSK do on purpose. Returns the
- * steady rotation, and makes it a forward one; or nothing if the carrier is out of range.
+ * steady rotation, and makes carrier and decisions agree with it; or nothing if the carrier is out
+ * of range.
  */
 std::optional<double> settle_rotation(blind_stream& stream, const blind_link& link)
 {
-    const double half_step = M_PI / link.shape.symmetry();
+    const auto count = static_cast<int>(stream.decisions.size());
+    const double step = two_pi / link.shape.symmetry();
+    const auto offset_from = [&](double rotation) {
+        return std::remainder(stream.carrier.frequency - rotation, step);
+    };
     // With room for the estimate's own error.
-    const double range =
-        two_pi * link.max_carrier_offset + half_step / static_cast<double>(stream.decisions.size());
-    double& frequency = stream.carrier.frequency;
-    if (std::abs(frequency) <= range) {
-        return 0;
+    const double range = two_pi * link.max_carrier_offset + step / (2 * count);
+    double rotation = link.rotation;
+    if (rotation == 0 && link.shape.symmetry() <= 4 && std::abs(offset_from(0)) > range) {
+        rotation = step / 2;
     }
-    if (link.shape.symmetry() > 4 || half_step - std::abs(frequency) > range) {
+    if (std::abs(offset_from(rotation)) > range) {
         return std::nullopt;
     }
-    if (frequency < 0) {
-        frequency += 2 * half_step;
-        const complex_vector turns =
-            phasors(2 * half_step, static_cast<int>(stream.decisions.size()));
-        for (std::size_t k = 0; k < turns.size(); ++k) {
-            stream.carrier.phasors[k] *= turns[k];
-            stream.decisions[k] = link.shape.decide(sample_t(stream.decisions[k] / turns[k]));
-        }
+    const double change = rotation + offset_from(rotation) - stream.carrier.frequency;
+    const complex_vector turns = phasors(change, count);
+    for (int k = 0; k < count; ++k) {
+        stream.carrier.phasors[k] *= turns[k];
+        stream.decisions[k] = link.shape.decide(sample_t(stream.decisions[k] / turns[k]));
     }
-    return half_step;
+    stream.carrier.frequency += change;
+    return rotation;
 }
 
 } // namespace
+
+int middle_of_echoes(const std::vector<double>& power, int delay_spread)
+{
+    const auto lags = static_cast<int>(power.size());
+    const int width = std::min(delay_spread + 1, lags);
+    int first = 0;
+    const auto energy_from = [&](int lag) {
+        return std::accumulate(power.begin() + lag, power.begin() + lag + width, 0.0);
+    };
+    for (int lag = 1; lag + width <= lags; ++lag) {
+        first = energy_from(lag) > energy_from(first) ? lag : first;
+    }
+    const double clear = 0.01 * *std::max_element(&power[first], &power[first] + width);
+    int last = first + width - 1;
+    while (power[first] < clear) {
+        ++first;
+    }
+    while (power[last] < clear) {
+        --last;
+    }
+    return (first + last) / 2;
+}
 
 int shortest_blind_block(const blind_link& link, int n_rx)
 {

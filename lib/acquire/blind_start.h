@@ -14,6 +14,8 @@ struct blind_link {
     int sps = 2;
     int max_delay_spread = 16;        //!< symbols
     double max_carrier_offset = 0.02; //!< as a share of the symbol rate
+    //! Radians by which each symbol is sent turned against the last. 0 leaves it to be found.
+    double rotation = 0;
 };
 
 //! Decisions that can serve as training. Only the verdict has a meaning unless it is `locked`.
@@ -30,6 +32,10 @@ struct blind_result {
     //! By what share the symbols come later than the samples' clock says.
     double clock_offset = 0;
 };
+
+//! The middle of the shortest run of lags that leaves out no clear echo, or else of the strongest
+//! run that the delay spread allows.
+int middle_of_echoes(const std::vector<double>& power, int delay_spread);
 
 //! The fewest symbols from which a start is worth trying.
 int shortest_blind_block(const blind_link& link, int n_rx);

@@ -123,7 +123,8 @@ std::string explanation(blind_verdict verdict)
         return "the input is as Gaussian as noise or OFDM however it is filtered. Check that there "
                "is a single-carrier signal, and its samples per symbol";
     case blind_verdict::predictable:
-        return "what was found repeats itself, as a tone, unscrambled data or a smaller "
+        return "what was found repeats itself, as a tone, an OFDM carrier, unscrambled data or a "
+               "smaller "
                "constellation does. Check the signal and the constellation";
     case blind_verdict::off_the_points:
         return "there is a signal, but it does not settle on the constellation's points. Check the "

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/sparse_eq/blind_equalizer.h>
 #include <gnuradio/sparse_eq/receiver.h>
 
 #include "blocks/burst_ends.h"
 #include "blocks/lock_warnings.h"
 #include "blocks/queued_block.h"
+#include "blocks/stock_constellation.h"
 #include "blocks/stream_clock.h"
 #include "blocks/tags.h"
 #include "design/checks.h"
+#include "receive/blind_receiver.h"
 #include "receive/frame_receiver.h"
 #include "support/power_profile.h"
 
@@ -26,19 +29,24 @@ constexpr std::chrono::milliseconds time_between_messages{50};
 //! Kinds of tag from between frames that are kept for the next frame.
 constexpr std::size_t most_carried_tags = 64;
 
-class receiver_impl : public receiver, public queued_block
+template <typename Block, typename Core>
+class receiver_impl : public Block, public queued_block
 {
+    static constexpr bool is_blind = std::is_same_v<Core, blind_receiver>;
+
 public:
     receiver_impl(const frame_layout& layout, const receiver_options& options)
-        : gr::block("receiver", complex_ports(checked_n_rx(options.n_rx)),
-                    complex_ports(layout.n_tx)),
+        : gr::block(is_blind ? "blind_equalizer" : "receiver",
+                    complex_ports(checked_n_rx(options.n_rx)), complex_ports(layout.n_tx)),
           d_layout(layout), d_encoder(*layout.known), d_sps(options.sps), d_options(options),
           d_stream(std::in_place, layout, options)
     {
         d_merges_inputs = true;
         set_relative_rate(1, options.sps);
         ask_for_large_buffers();
-        warn_of_short_training(*d_logger, d_stream->core.finder());
+        if constexpr (!is_blind) {
+            warn_of_short_training(*d_logger, d_stream->core.finder());
+        }
         message_port_register_out(ports().channel);
         message_port_register_out(ports().design);
     }
@@ -67,7 +75,7 @@ private:
         {
         }
 
-        frame_receiver core;
+        Core core;
         stream_clock input_clock;  //!< sees each tag as it comes
         stream_clock output_clock; //!< sees it when the output gets there
         std::vector<gr::tag_t> carried;
@@ -114,7 +122,9 @@ private:
         }
         const std::int64_t settled = stream.core.settled();
         carry_tags_before(settled * d_sps);
-        d_no_lock.watch(*d_logger, settled - stream.last_output);
+        if constexpr (!is_blind) {
+            d_no_lock.watch(*d_logger, settled - stream.last_output);
+        }
         stream.core.push(inputs, count);
         if (const auto surely = stream.bursts.pass(inputs, count)) {
             stream.ends_burst = surely;
@@ -135,11 +145,30 @@ private:
                 stream.chunk = stream.core.next();
             }
             stream.given = 0;
+            log_news(stream.core);
             if (const auto failure = stream.core.take_failure()) {
                 d_errors.attempt("a frame", [&] { std::rethrow_exception(failure); });
             }
         }
         return stream.chunk != nullptr;
+    }
+
+    void log_news(const frame_receiver& core)
+    {
+        if (const auto spread = core.link().outgrown_spread();
+            spread && core.is_locked() && !d_said_spread) {
+            d_said_spread = true;
+            d_logger->info("echoes reach over about {} symbols, beyond the max_delay_spread of {}: "
+                           "the window has been widened",
+                           *spread, d_layout.max_delay_spread);
+        }
+    }
+
+    void log_news(blind_receiver& core)
+    {
+        if (const auto notice = core.take_notice()) {
+            d_logger->warn("{}", *notice);
+        }
     }
 
     int give(gr_complex* const* outputs, int space) override
@@ -197,12 +226,6 @@ private:
             tag_variances(chunk, item);
             report(chunk, item);
             place_input_tags(chunk, item);
-        }
-        if (const auto spread = d_stream->core.link().outgrown_spread(); spread && !d_said_spread) {
-            d_said_spread = true;
-            d_logger->info("echoes reach over about {} symbols, beyond the max_delay_spread of {}: "
-                           "the window has been widened",
-                           *spread, d_layout.max_delay_spread);
         }
         if (chunk.loses_lock) {
             tag_outputs(item + chunk.size() - 1, keys().lock, pmt::PMT_F);
@@ -323,7 +346,27 @@ private:
 
 receiver::sptr receiver::make(const frame_format& frame, const receiver_options& options)
 {
-    return gnuradio::make_block_sptr<receiver_impl>(frame_layout(frame), options);
+    const frame_layout layout(frame);
+    if (layout.anchor.empty()) {
+        return gnuradio::make_block_sptr<receiver_impl<blind_equalizer, blind_receiver>>(layout,
+                                                                                         options);
+    }
+    return gnuradio::make_block_sptr<receiver_impl<receiver, frame_receiver>>(layout, options);
+}
+
+blind_equalizer::sptr blind_equalizer::make(const gr::digital::constellation_sptr& constellation,
+                                            int n_rx, int n_tx, int sps,
+                                            const blind_options& options)
+{
+    const std::vector<sample_t> points = points_of(constellation);
+    frame_layout layout({{{complex_array<2>({checked_n_tx(n_tx), 0})}},
+                         1,
+                         options.max_delay_spread,
+                         {points.begin(), points.end()}});
+    layout.frame_length = 0;
+    return gnuradio::make_block_sptr<receiver_impl<blind_equalizer, blind_receiver>>(
+        layout, receiver_options{n_rx, sps, options.max_loss_db, options.max_taps, std::nullopt,
+                                 options.max_carrier_offset, options.sample_rate, options.live});
 }
 
 } // namespace gr::sparse_eq

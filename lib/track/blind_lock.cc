@@ -96,13 +96,16 @@ void blind_lock::sum_errors(const std::vector<sample_t>& soft, const std::vector
     const auto scale = static_cast<float>(1 / (error_limit * d_shape.unlocked_error()));
     const float share = 1.0F / static_cast<float>(d_sums.size());
     float* const errors = d_errors.data() + (d_count - d_vouched);
+    const bool is_real = d_shape.impropriety() > 0.99;
     cumulative_sum sum = d_sums[stream];
     for (int k = 0; k < static_cast<int>(soft.size()) && sum.value <= alarm; ++k) {
+        // Where only the real part is kept, it holds half of the error that the limit is for.
+        const float weight = is_real && soft[k].imag() == 0 ? 2 * scale : scale;
         // In this order, a NaN counts as the largest.
         const float error =
             !silent.empty() && silent[k]
                 ? silent_error
-                : std::min(largest_error, scale * std::norm(soft[k] - d_shape.decide(soft[k])));
+                : std::min(largest_error, weight * std::norm(soft[k] - d_shape.decide(soft[k])));
         errors[k] += share * error;
         sum.value = std::max(0.0F, sum.value + (error - 1));
         sum.last_zero = sum.value == 0 ? d_count + k + 1 : sum.last_zero;

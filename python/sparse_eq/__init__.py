@@ -11,6 +11,7 @@ from .flowgraphs.front_end import front_end
 from ._native import deframer
 from .flowgraphs.packet_files import file_to_pdus, pdus_to_file
 from .flowgraphs.packets import packet_receiver, packet_transmitter
+from ._native import blind_equalizer
 from .formats.arrays import load_channel, load_training
 from .formats.design_file import load_design, save_design
 from .formats.waveform_file import load_waveform
@@ -27,5 +28,6 @@ __all__ = [
     "matching_pursuit", "mimo_channel", "receiver", "save_design", "sparse_wiener",
     "worst_case_channel",
     "front_end",
+    "blind_equalizer",
     "Segment",
 ]

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
 #include "packets.h"
+#include "blind.h"
 
 PYBIND11_MODULE(_native, module)
 {
@@ -18,4 +19,5 @@ PYBIND11_MODULE(_native, module)
     bindings::bind_front_end(module);
     bindings::bind_frame_collector(module);
     bindings::bind_packets(module);
+    bindings::bind_blind_equalizer(module);
 }

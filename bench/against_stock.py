@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The receiver beside GNU Radio's LMS and NLMS decision feedback equalizers. Writes PICTURE.png.
+"""The receiver beside GNU Radio's LMS and NLMS decision feedback equalizers.
+
+Given PICTURE.png, it draws the curves. Given nothing, it prints error rates over many channels.
 
 The stock equalizers are told where each frame starts, and at each point they get the best of their
 lengths and step sizes. The receiver is told nothing, and a frame that it misses counts against it.
@@ -28,6 +30,8 @@ from gnuradio.sparse_eq.studies.summary import Axes, Summary, summarize
 from tables import print_markdown
 
 DRAWS = 20
+MANY_DRAWS = 300  # rare deep fades decide an error rate under fading
+TABLE_SNR = 14
 SNRS = [6, 10, 14, 18, 22]
 TRAINING_SNR = 20
 POINTS = unit_points("qpsk")
@@ -54,6 +58,10 @@ class Condition:
     def trainings(self) -> list[int]:
         return [
             self.shortest_training << doubling for doubling in range(8 if self.spread < 100 else 6)]
+
+    @property
+    def usual_training(self) -> int:
+        return 4 * self.shortest_training if self.spread > 100 else 256
 
     def channel(self, rng: np.random.Generator, snr_db: float) -> Any:
         noise, seed = 10 ** (-snr_db / 10), int(rng.integers(2 ** 31))
@@ -106,8 +114,9 @@ def stock(condition: Condition, frame: Any, samples: ComplexArray, count: int, n
 
 
 def trial(condition: Condition, snr_db: float, training: int, payload: int, count: int,
-          draw: int) -> RealArray:
-    """Error rate and output SNR of the payload: ours, then each setting of LMS and of NLMS."""
+          draw: int, only: int | None = None) -> RealArray:
+    """Error rate and output SNR of the payload: ours, then each setting of LMS and of NLMS,
+    or `only` one of those settings."""
     rng = np.random.default_rng(draw)
     frame = sparse_eq.FrameFormat(sparse_eq.make_training(training), training + payload,
                                   condition.spread, POINTS)
@@ -117,7 +126,9 @@ def trial(condition: Condition, snr_db: float, training: int, payload: int, coun
     samples = run_chain(np.pad(sent.ravel(), (LEAD, 400))[None], [channel])
     outputs = [ours(condition, frame, samples, count)] + [
         stock(condition, frame, samples, count, *setting)
-        for setting in itertools.product([False, True], condition.stock_taps, NLMS_STEPS)]
+        for number, setting in enumerate(
+            itertools.product([False, True], condition.stock_taps, NLMS_STEPS))
+        if only in (None, number)]
     scores = []
     for soft in np.array(outputs)[:, :, training:]:
         wanted = sent[:, training:]
@@ -141,16 +152,29 @@ def sweep(pool: ProcessPoolExecutor, condition: Condition,
     return summarize(np.transpose(chosen, (2, 1, 0)))
 
 
+def error_rates() -> None:
+    """The stock equalizer has the setting that did best on the first DRAWS channels."""
+    rows: list[list[object]] = [["channel", "ours", "best stock"]]
+    for condition in CONDITIONS:
+        point = condition, TABLE_SNR, condition.usual_training, 2000, 3
+        first = np.array([trial(*point, draw)[:, 0] for draw in range(DRAWS)])
+        best = int(np.argmin(first[:, 1:].mean(axis=0)))
+        rest = [trial(*point, draw, best)[:, 0] for draw in range(DRAWS, MANY_DRAWS)]
+        rates = np.vstack([first[:, [0, 1 + best]], rest]).mean(axis=0)
+        rows.append([condition.name, *(f"{rate:.1e}" for rate in rates)])
+    print_markdown(rows)
+
+
 def main(path: Path) -> None:
     series = [(name, "") for name in NAMES]
     rows: list[list[object]] = [[
-        "channel", "error rate at 14 dB, ours", "best stock", "points behind",
-        "best stock output SNR, dB", "from training of", "ours matches it from"]]
+        "channel", "points behind", "best stock output SNR, dB", "from training of",
+        "ours matches it from"]]
     with ProcessPoolExecutor() as pool, picture(
             path, f"QPSK, {DRAWS} channels a point, 95% intervals", (14, 6)) as figure:
         for condition, (top, bottom) in zip(CONDITIONS, figure.subplots(2, len(CONDITIONS)).T):
-            training = 4 * condition.shortest_training if condition.spread > 100 else 256
-            errors = sweep(pool, condition, [(snr, training, 2000, 3) for snr in SNRS], 0)
+            errors = sweep(pool, condition,
+                           [(snr, condition.usual_training, 2000, 3) for snr in SNRS], 0)
             quality = sweep(pool, condition, [(TRAINING_SNR, length, 500, 1)
                                               for length in condition.trainings], 1)
             plot_curves(top, Axes("", "input SNR, dB", "symbol error rate", SNRS, series, True),
@@ -171,12 +195,11 @@ def main(path: Path) -> None:
                 length for length, snr in zip(condition.trainings, quality.mean[0])
                 if snr >= best.max()]
             rows.append([
-                condition.name, f"{errors.mean[0, 2]:.1e}", f"{errors.mean[1:, 2].min():.1e}",
-                f"{behind} of {len(SNRS) + len(best)}", f"{best.max():.1f}",
+                condition.name, f"{behind} of {len(SNRS) + len(best)}", f"{best.max():.1f}",
                 condition.trainings[best.argmax()], enough[0] if enough else "never"])
         figure.axes[0].legend()
     print_markdown(rows)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1])) if len(sys.argv) > 1 else error_rates()

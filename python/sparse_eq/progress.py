@@ -8,8 +8,6 @@ import time
 from contextlib import contextmanager
 from typing import Any, Iterator
 
-from tqdm import tqdm
-
 from .errors import log
 
 SETTLING = 1.0  # seconds of a stage before its pace is believed
@@ -39,6 +37,8 @@ class _Display:
         is_due = stage != self.told_stage or time.monotonic() > self.told_at + LINE_INTERVAL
         if self.in_command and sys.stderr.isatty():
             if self.bar is None:
+                from tqdm import tqdm  # slow to import
+
                 self.bar = tqdm(total=1, bar_format="{desc} |{bar}|", leave=False)
             self.bar.n = share
             self.bar.set_description_str(text)

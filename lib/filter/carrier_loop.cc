@@ -62,7 +62,9 @@ void carrier_loop::restart(int training_length)
     d_state.step_size = step;
     d_state.step_size = d_quality != nullptr ? std::min(step, widened().step_size) : step;
     d_block_start = d_state;
-    d_line_phase = d_line_slope = d_phase_drift = d_gain_drift = d_good_frequency = 0;
+    d_line_phase = d_line_slope = d_phase_drift = d_gain_drift = d_good_phase = d_good_frequency =
+        0;
+    d_good_step = d_state.step_size;
     d_line = {4 / length, 0, 100 / (length * length * length)};
     d_lost_blocks = 0;
     d_usual_error = d_variance > 1e-9 ? d_promised_error : 0;
@@ -82,6 +84,7 @@ carrier_loop::correction carrier_loop::hand_over(double frequency_share)
     d_block_start = d_state;
     d_line_phase -= taken.phase;
     d_line_slope -= taken.frequency;
+    d_good_phase -= taken.phase;
     d_good_frequency -= taken.frequency;
     if (taken.frequency != 0) {
         set_advance();
@@ -146,16 +149,18 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
     const double scale = 1 / (count * d_power);
     const double error = sums.error() / static_cast<double>(count);
     const bool audible = sums.power() * scale > 0.1 && sums.power() * scale < 100;
-    const bool garbage =
-        !audible || (has_leapt(sums, count) && !(error < 0.6 * d_quality->garbage_error()));
+    const bool leapt = has_leapt(sums, count);
+    const bool garbage = !audible || (leapt && !(error < 0.6 * d_quality->garbage_error()));
     bool holds = !was_following;
+    d_good_phase += d_good_frequency * count;
 
     if (garbage) {
         d_line_phase += d_line_slope * count;
+        // What the loop made of garbage, and of the disturbance before it, is void.
         if (d_following) {
-            // What the loop made of garbage is void.
-            d_state.jump(d_block_start.phase + d_good_frequency * count - d_state.phase, 1);
+            d_state.jump(d_good_phase - d_state.phase, 1);
             d_state.frequency = d_good_frequency;
+            d_state.step_size = std::min(d_state.step_size, std::max(d_good_step, least_step));
         }
         if (++d_lost_blocks >= blocks_until_lost && (d_following || d_coast_left <= 0)) {
             d_following = false;
@@ -199,8 +204,12 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
         if (was_following) {
             adapt_step_size(count);
         }
-        d_good_frequency = d_state.frequency;
         holds = watch_line(course + lead, count) && holds;
+        if (!leapt) {
+            d_good_phase = d_state.phase;
+            d_good_frequency = d_state.frequency;
+            d_good_step = d_state.step_size;
+        }
     }
     d_state.phase_sum = d_state.gradient = d_state.lead_power = d_state.sensitivity_power = 0;
     d_block_start = d_state;

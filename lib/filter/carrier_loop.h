@@ -131,7 +131,10 @@ private:
     bool d_following = false;
     int d_coast_left = 0; //!< symbols
     int d_lost_blocks = 0;
+    // The course after the last block with a usual error, carried on to the present one.
+    double d_good_phase = 0;
     double d_good_frequency = 0;
+    double d_good_step = 0;
 
     // The line, at the start of the present block. Variances count in those of one symbol's phase.
     double d_line_phase = 0;

@@ -152,7 +152,7 @@ class Trial:
 
 
 def curves(frames: int, path: Path) -> None:
-    with picture(path, (10, 3.2)) as figure:
+    with picture(path, "Two equal paths, 2 ms apart, with 1 Hz of Doppler spread", (10, 3.4)) as figure:
         panels: Any = figure.subplots(1, len(REQUIRED_DB), sharey=True)
         for panel, (name, required) in zip(panels, REQUIRED_DB.items()):
             trial = Trial(name, Channel(), frames)
@@ -163,7 +163,6 @@ def curves(frames: int, path: Path) -> None:
                 panel.semilogy(levels, np.maximum(rates, 1e-7), "o-", markersize=4, label=kind)
             panel.plot(required, 1e-5, "kx", label="the standard's limit")
             panel.set(title=name.upper(), xlabel="SNR in 3 kHz, dB", ylim=(1e-7, 1e-1))
-            panel.grid(alpha=0.3)
         panels[0].set_ylabel("bit error rate (none: on the axis)")
         panels[0].legend(fontsize="small")
 
@@ -175,7 +174,7 @@ def other_channels(frames: int) -> None:
         rows.append([f"{channel.delay_ms} ms, {channel.spread_hz} Hz, "
                      f"{channel.antennas}x{channel.antennas}",
                      *(f"{trial.bit_error_rate(level, 'receiver'):.1e}" for level in (14, 18, 24))])
-    print_markdown(["QPSK on", "14 dB", "18 dB", "24 dB"], rows)
+    print_markdown([["QPSK on", "14 dB", "18 dB", "24 dB"], *rows])
 
 
 if __name__ == "__main__":

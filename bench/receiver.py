@@ -124,9 +124,9 @@ def main() -> None:
         rates[name] = row, trial.snr_db()
         stock = max(stock, stock_rate())
     print(f"The stock DFE: {stock / 1e6:.2f} Msymbol/s\n")
-    print_markdown(["link", "widest vectors", "AVX2 at most", "Msymbol/s", "output SNR, dB"], [
+    print_markdown([["link", "widest vectors", "AVX2 at most", "Msymbol/s", "output SNR, dB"], *(
         [name, *(f"{rate / stock:.3g}x" for rate in row), f"{row[0] / 1e6:.3g}", f"{snr_db:.1f}"]
-        for name, (row, snr_db) in rates.items()])
+        for name, (row, snr_db) in rates.items())])
 
 
 if __name__ == "__main__":

@@ -184,9 +184,35 @@ bool link_learner::take_up_image(link_course& course)
     return true;
 }
 
+//! Symbols that repeat cannot tell an echo from one a period later, nor from a tone.
+bool link_learner::symbols_repeat() const
+{
+    constexpr int lags = 64;
+    constexpr float alike = 0.6F;
+    const int rows =
+        std::min(d_residual.count(), 64) / kernels::vector_granule * kernels::vector_granule;
+    std::array<sample_t, lags> sums{};
+    for (int t = 0; t < d_n_tx && rows >= 16; ++t) {
+        for (const int first : {0, d_residual.count() - rows}) {
+            const sample_t* const sent = d_residual.symbols()[t] + first;
+            kernels::correlate(sent, sent, rows, lags, sums.data());
+            const float limit = alike * std::norm(sums[0]);
+            if (std::any_of(sums.begin() + 1, sums.end(),
+                            [=](sample_t sum) { return std::norm(sum) > limit; })) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
 void link_learner::search(link_course& course, lanes_view samples, int start)
 {
     const bool young = d_age < d_young_until;
+    if (d_age < std::min({d_next_image_search, d_next_echo_search, d_next_tone_search}) ||
+        symbols_repeat()) {
+        return;
+    }
     if (d_age >= d_next_image_search && d_residual.weight() > 0) {
         const int rows = std::min(d_residual.count(), 256);
         d_image_search.learn_imbalance(course, d_tracker, d_residual, samples, start, rows);

@@ -66,6 +66,7 @@ private:
     sample_t* symbols(int stream) { return &d_symbols[stream * d_stride + d_history]; }
     void weigh_samples(const equalized_chunk& chunk);
     void search(link_course& course, lanes_view samples, int start);
+    bool symbols_repeat() const;
     bool seeks_image() const;
 
     int d_n_tx;

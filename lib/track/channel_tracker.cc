@@ -4,6 +4,8 @@
 #include "filter/vector_kernels.h"
 #include "track/noise_colour.h"
 
+#include <numeric>
+
 namespace gr::sparse_eq
 {
 namespace
@@ -18,6 +20,13 @@ constexpr double judging_span = 600;
 constexpr double near_tie = 0.004;
 constexpr double noise_span = 600;
 constexpr double subspace_span = 10000;
+
+//! Of a filter that starts from so many symbols: no less than it would settle at.
+trend_covariance first_covariance(const channel_trend& filter, double symbols)
+{
+    return {std::max(1 / symbols, M_SQRT2 / filter.memory), 0,
+            M_SQRT2 * filter.memory * filter.process_noise};
+}
 
 } // namespace
 
@@ -42,8 +51,7 @@ void channel_tracker::start(const channel_model& model, const link_shape& shape,
         each.memory = memories[i];
         each.process_noise = i + 1 < memories.size() ? std::pow(each.memory, -4) : 0;
         each.time = 0;
-        each.covariance = {std::max(1 / weight, M_SQRT2 / each.memory), 0,
-                           M_SQRT2 * each.memory * each.process_noise};
+        each.covariance = first_covariance(each, weight);
         each.value = d_taps;
         each.slope.assign(shape.size(), 0);
         each.path_score = each.rest_score = 0;
@@ -53,6 +61,10 @@ void channel_tracker::start(const channel_model& model, const link_shape& shape,
     d_measured.paths_only = false;
     d_now = d_scored = d_unsmoothed = d_common_share = 0;
     d_experience = weight;
+    d_noise_weight = weight / 2;
+    d_last_sure.time = 0;
+    d_last_sure.taps = d_taps;
+    d_spin = {};
     d_power.resize(shape.size());
     std::transform(d_taps.begin(), d_taps.end(), d_power.begin(),
                    [](sample_t tap) { return std::norm(tap); });
@@ -120,6 +132,11 @@ void channel_tracker::scale(double gain)
 void channel_tracker::hindcast(const outlook& past, double time, const later_measurements& later)
 {
     combine(past.paths, past.rest, time, later);
+}
+
+double channel_tracker::usual_power() const
+{
+    return std::accumulate(d_profile.begin(), d_profile.end(), 0.0);
 }
 
 double channel_tracker::forecast_loss() const
@@ -223,6 +240,26 @@ void channel_tracker::measure(residual& seen)
         d_scratch.data(), d_shape.size());
 }
 
+/*!
+ * How far off the forecast surely was, for each tap and over the noise. A click raises the residual
+ * too, but gives |z - h|^2 only the share taps / n of its power, where a wrong h gives all of it.
+ */
+double channel_tracker::unforeseen_change(const residual& seen)
+{
+    d_scratch = d_measured.taps;
+    kernels::add_scaled(d_scratch.data(), -1, d_taps.data(), d_shape.size());
+    const int size = d_shape.n_tx * d_shape.link_size();
+    double change = 0;
+    double by_chance = 0;
+    for (int r = 0; r < d_shape.n_rx; ++r) {
+        change += precision(r) * kernels::energy(&d_scratch[r * size], size) / d_shape.lanes();
+        by_chance += precision(r) * seen.power(r) * d_shape.n_tx * d_shape.window /
+                     (seen.weight() * d_shape.n_rx);
+    }
+    const double excess = change - 1.2 * by_chance;
+    return excess > 1 ? excess * d_shape.lanes() / std::max(d_kept_taps, 2) : 0;
+}
+
 void channel_tracker::learn(residual& seen, int start)
 {
     double surprise = 1;
@@ -236,10 +273,14 @@ void channel_tracker::learn(residual& seen, int start)
     if (!std::isfinite(kernels::energy(d_measured.taps.data(), d_shape.size()))) {
         return;
     }
+    const double unforeseen = unforeseen_change(seen);
     // A residual far above the usual makes z as much noisier.
     const double weight = seen.weight() / surprise;
-    const double share =
-        seen.weight() / (seen.weight() + std::min(noise_span, d_experience / 2 + 16));
+    // The noise fades with time, even if little is measured: else a bad stretch, after which only
+    // the probes are believed, would keep the decisions in doubt for long.
+    const double since = std::max(d_now + start + seen.centre() - d_measured.time, seen.weight());
+    d_noise_weight = d_noise_weight * std::exp(-since / noise_span) + seen.weight();
+    const double share = seen.weight() / (d_noise_weight + 16);
     for (int r = 0; r < d_shape.n_rx; ++r) {
         const double power = seen.power(r);
         d_noise[r] = precision(r) > 0
@@ -249,12 +290,17 @@ void channel_tracker::learn(residual& seen, int start)
 
     d_measured.time = d_now + start + seen.centre();
     d_measured.variance = 1 / weight;
+    if (seen.weight() > 4) {
+        compare_with_last_sure(seen.weight(),
+                               unforeseen * d_kept_taps / d_shape.lanes() > 0.15 * usual_power());
+    }
     const double elapsed = std::max(d_measured.time - d_filters.front().time, 0.0);
     const double keep = judging_span / (judging_span + weight);
     for (filter& each : d_filters) {
         each.time = d_measured.time;
         each.covariance.advance(elapsed, each.process_noise);
         each.covariance.value += each.process_noise > 0 ? 0 : elapsed / (each.memory * each.memory);
+        each.covariance.value = std::max(each.covariance.value, unforeseen);
         kernels::add_scaled(each.value.data(), static_cast<float>(elapsed), each.slope.data(),
                             d_shape.size());
         d_scratch = d_measured.taps;
@@ -276,6 +322,52 @@ void channel_tracker::learn(residual& seen, int start)
                     weight * precision(link / d_shape.n_tx));
     }
     d_paths.settle(std::max(1 - weight / subspace_span, 0.9), d_shape.sps);
+}
+
+//! Between probes alone, the filters cannot follow a turn of more than a radian or so. The angle
+//! between one probe's z and the next one's shows it.
+void channel_tracker::compare_with_last_sure(double symbols, bool was_far_off)
+{
+    const double gap = d_measured.time - d_last_sure.time;
+    if (gap > 4 * symbols + 32 && d_last_sure.taps.size() == d_measured.taps.size()) {
+        const int size = d_shape.size();
+        const double scale = std::sqrt(1e-30 + kernels::energy(d_last_sure.taps.data(), size)) *
+                             std::sqrt(1e-30 + kernels::energy(d_measured.taps.data(), size));
+        const bool same_spacing = std::abs(gap - d_spin.gap) < 0.2 * gap;
+        d_spin.sum =
+            (same_spacing ? 0.75 : 0) * d_spin.sum +
+            (was_far_off ? 1.0 : 0.0) *
+                complex_t(kernels::dot(d_last_sure.taps.data(), d_measured.taps.data(), size)) /
+                scale;
+        d_spin.gap = gap;
+    } else if (d_noise_weight > noise_span / 2) {
+        d_spin = {};
+    }
+    d_last_sure = d_measured;
+}
+
+//! Starts the slopes afresh, and returns the frequency to take out, if the probes call for that.
+double channel_tracker::shed_spin()
+{
+    constexpr double agreeing_probes = 1.1;
+    constexpr double beyond_fading = 0.9; // radians
+    if (std::abs(d_spin.sum) < agreeing_probes || std::abs(std::arg(d_spin.sum)) < beyond_fading) {
+        return 0;
+    }
+    const double frequency = std::arg(d_spin.sum) / d_spin.gap;
+    const sample_t turn(std::polar(1.0, frequency * (d_now - d_last_sure.time)));
+    std::for_each(d_last_sure.taps.begin(), d_last_sure.taps.end(),
+                  [=](sample_t& tap) { tap *= turn; });
+    for (filter& each : d_filters) {
+        each.value = d_last_sure.taps;
+        std::fill(each.slope.begin(), each.slope.end(), 0.0F);
+        each.covariance = first_covariance(each, 8);
+        each.path_score = each.memory > d_spin.gap / 3 ? 30 : 0;
+        each.rest_score = 0;
+    }
+    choose_filters();
+    d_spin = {};
+    return frequency;
 }
 
 //! Of the prediction error in d_scratch.
@@ -308,8 +400,11 @@ void channel_tracker::choose_filters()
         }
         return chosen;
     };
-    d_for_paths = choose(&filter::path_score);
     d_for_rest = choose(&filter::rest_score);
+    // What moves in the rest is a path that is not yet known, or is about to be.
+    const bool rest_moves = d_filters[d_for_rest].process_noise > 0;
+    d_for_paths =
+        std::min(choose(&filter::path_score), std::max(d_for_rest - (rest_moves ? 1 : 0), 0));
 }
 
 /*!
@@ -337,6 +432,9 @@ bool channel_tracker::is_narrow(double rotation) const
  */
 common_motion channel_tracker::shed_common_motion(int symbols, double rotation)
 {
+    if (const double frequency = shed_spin(); frequency != 0) {
+        return {frequency, 0};
+    }
     const filter& source = d_filters[std::min(d_for_paths, d_for_rest)];
     if (source.process_noise == 0) {
         return {};
@@ -385,7 +483,12 @@ common_motion channel_tracker::shed_common_motion(int symbols, double rotation)
         std::max(motion - source.covariance.slope * d_shape.links() * d_shape.taps(), explained);
     d_common_share += symbols / (symbols + std::min(8 * source.memory, d_experience / 4)) *
                       (explained / (motion + 1e-300) - d_common_share);
-    const double rate = d_common_share > 0.7 ? 0.5 : std::min(0.5, symbols / (60 * source.memory));
+    // A channel that passes near zero turns quickly, and scarce measurements mislead.
+    const bool measures_densely = d_noise_weight > 0.3 * std::min(d_now, noise_span);
+    const double trust =
+        measures_densely ? std::min(1.0, 2 * power / (usual_power() * d_shape.lanes())) : 0;
+    const double rate =
+        trust * (d_common_share > 0.7 ? 0.5 : std::min(0.5, symbols / (60 * source.memory)));
     const common_motion shed{rate * frequency, rate * drift};
     if (!std::isfinite(shed.frequency + shed.drift)) {
         d_common_share = 0;

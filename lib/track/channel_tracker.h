@@ -92,7 +92,11 @@ private:
 
     void measure(residual& seen);
     void score(filter& each, double weight, double keep);
+    double unforeseen_change(const residual& seen);
     void choose_filters();
+    void compare_with_last_sure(double symbols, bool was_far_off);
+    double usual_power() const; //!< of a sample, over the noise
+    double shed_spin();
     void combine(const channel_trend& paths, const channel_trend& rest, double time,
                  const later_measurements& later);
     void shrink(double error);
@@ -106,6 +110,7 @@ private:
     int d_kept_taps = 0;
     double d_experience = 0;
     double d_scored = 0;
+    double d_noise_weight = 0;
     double d_unsmoothed = 0; //!< symbols learnt from since the taps' power was last smoothed
     double d_common_share = 0;
     path_subspace d_paths;
@@ -115,6 +120,11 @@ private:
     std::vector<float> d_power; //!< of each tap, smoothed
     std::vector<float> d_profile;
     channel_measurement d_measured;
+    channel_measurement d_last_sure;
+    struct {
+        complex_t sum; //!< of the normalized correlations of successive probes
+        double gap;    //!< symbols between them
+    } d_spin{};
     std::vector<sample_t> d_scratch;
     std::vector<sample_t> d_sums;
 };

@@ -129,7 +129,7 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
             const double wrong_by =
                 silent && !fading
                     ? 1
-                    : quality.spacing() * (1 + d_garbage_run[t] / (fading ? 12.0 : 8.0));
+                    : quality.spacing() * (1.3 + d_garbage_run[t] / (fading ? 12.0 : 8.0));
             d_garbage_run[t] = share > 0.6 ? std::min(d_garbage_run[t] + block.count, 1 << 20) : 0;
             const double hidden =
                 share * std::min(wrong_by, 0.5 + share) * (block.count - block.known) / block.count;

@@ -92,8 +92,8 @@ void path_subspace::settle(double keep, double colour)
 void path_subspace::iterate(double colour)
 {
     // The largest eigenvalue that errors alone give (Marchenko and Pastur), with a margin.
-    const double edge = std::sqrt(d_estimates) + std::sqrt(d_taps);
-    const double threshold = 1.2 * colour * edge * edge * d_scale;
+    const double edge = std::sqrt(d_estimates) + std::sqrt(d_taps / colour);
+    const double threshold = 0.9 * colour * edge * edge * d_scale;
     const int before = d_columns;
     int rank = 0;
     for (int path = 0; path < d_columns; ++path) {

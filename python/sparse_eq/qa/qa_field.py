@@ -34,7 +34,8 @@ class Air:
         self.frame = sparse_eq.FrameFormat(sparse_eq.TrainingRun(known, offset), length, spread,
                                            points)
         self.sent = self.rng.choice(points + 0j, (count, n_tx, length))
-        self.sent[:, :, offset:offset + known.shape[1]] = known
+        self.training = slice(offset, offset + known.shape[1])
+        self.sent[:, :, self.training] = known
         self.starts = LEAD + (length + gap) * np.arange(count)
 
     def symbols(self):
@@ -65,7 +66,9 @@ class Air:
     def wrong(self, output):
         soft = output.frames(self.length)
         assert soft.shape == self.sent.shape, f"{len(soft)} frames of {len(self.sent)}"
-        return reference.nearest(soft, self.points) != reference.nearest(self.sent, self.points)
+        wrong = reference.nearest(soft, self.points) != reference.nearest(self.sent, self.points)
+        wrong[:, :, self.training] = False  # it need not lie on the constellation
+        return wrong
 
     def from_mid_frame(self):
         """For each sample: 1 from the middle of every other frame to the middle of the next."""
@@ -148,7 +151,8 @@ class Interference(FieldTest):
             clean = link.clean()
             for start in 2 * (link.starts + 777):
                 clean[0, start:start + length] += 10 ** (db / 20) * air.gaussian(link.rng, length)
-            self.assertLess(link.wrong(run(link.noisy(clean), link.receiver())).mean(), 0.02)
+            wrong = link.wrong(run(link.noisy(clean), link.receiver()))
+            self.assertLess(wrong.sum(axis=2).max(), 50)
 
     def test_tones_as_strong_as_the_signal(self):
         for frequencies, n_rx in [([0.21], 1), ([-0.33, 0.08], 1), ([0.008], 1), ([0.3], 3)]:

@@ -10,14 +10,15 @@ import time
 from ..formats.output import discard_unfinished
 
 INTERRUPTED = 130
-GRACE = 1.5  # seconds for an orderly end
+GRACE = 1.0  # seconds for an orderly end
 
 
 def interrupt_on_signals() -> None:
-    """Makes every request to stop a KeyboardInterrupt, unless nohup has turned it off."""
+    """Makes every request to stop a KeyboardInterrupt, unless the shell has turned it off."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
 
 
 class Watchdog:

@@ -20,7 +20,8 @@ class noise_colour
 public:
     noise_colour(int n_rx, int sps);
 
-    //! Starts from the colour of an estimate that is worth so many symbols.
+    //! Starts from the colour of an estimate that is worth so many symbols. If that has a conjugate
+    //! channel, the noise may have passed it too, so its pseudo-correlation is followed as well.
     noise_colour(const channel_model& model, int sps, double symbols);
 
     //! Older residuals fade over a few thousand symbols.
@@ -31,8 +32,13 @@ public:
     void describe(const double* total, channel_model& model) const;
 
 private:
+    void accumulate(complex_array<3>& sums, lanes_view earlier, lanes_view later, int count,
+                    double keep) const;
+
     int d_sps;
-    complex_array<3> d_sums; //!< [antenna, antenna, lag]
+    complex_array<3> d_sums;        //!< [antenna, antenna, lag]
+    complex_array<3> d_pseudo_sums; //!< likewise, or empty
+    std::vector<sample_t> d_conjugates;
     std::vector<double> d_taper;
     double d_symbols = 0;
 };

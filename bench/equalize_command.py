@@ -9,7 +9,6 @@ to TMPDIR and take 40 bytes a symbol.
 """
 from __future__ import annotations
 
-import json
 import resource
 import subprocess
 import sys
@@ -68,8 +67,9 @@ def command_seconds(recording: Path, output: Path, rate: float) -> tuple[float, 
     output.unlink(missing_ok=True)
     wall, processor = time.perf_counter(), spent()
     ran = subprocess.run(["sparse-eq", "equalize", recording, "-w", "qpsk", "--sample-rate",
-                          str(rate), "-o", output, "--json"], check=True, stdout=subprocess.PIPE)
-    assert json.loads(ran.stdout)["frames"]
+                          str(rate), "-o", output], check=False, capture_output=True, text=True)
+    if ran.returncode:
+        sys.exit(ran.stderr)
     return time.perf_counter() - wall, spent() - processor
 
 

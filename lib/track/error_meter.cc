@@ -49,11 +49,9 @@ double garbage_share(const sample_t* soft, const sample_t* decided, int count, d
     return std::min(1.0, strays / (stray_share_of_garbage * count));
 }
 
-//! Wrong decisions both flatten the tracker's gradient and bias it.
-float weight_of(double reliability)
-{
-    return static_cast<float>(reliability * reliability * reliability * reliability);
-}
+//! Wrong decisions flatten the tracker's gradient by the reliability, and its information by the
+//! square.
+float weight_of(double reliability) { return static_cast<float>(reliability * reliability); }
 
 } // namespace
 
@@ -138,6 +136,7 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
                                                weight_of(quality.reliability(verdict.variance[t])));
             verdict.training_weight = silent ? 0 : verdict.training_weight;
             if (share > 0.6) {
+                verdict.decision_weight *= verdict.decision_weight;
                 verdict.state = silent ? kind::silence : std::max(verdict.state, kind::garbage);
             }
         }

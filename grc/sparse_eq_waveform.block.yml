@@ -24,8 +24,8 @@ cpp_templates:
     var_make: ${id} = 0; // unused, since each block is given the values that it needs
 
 documentation: |-
-    Reads a waveform file, or one of qpsk, qpsk-2x2, 16qam, 16qam-2x2, stanag4285 and hfdl.
+    Reads a waveform file, or one of qpsk, qpsk-2x2, 16qam, 16qam-2x2, stanag4285, hfdl, gsm and atsc.
 
-    With the ID waveform, other blocks can use waveform.frame, waveform.frame.constellation, waveform.symbol_rate and waveform.rolloff.
+    With the ID waveform, other blocks can use waveform.frame, waveform.frame.constellation, waveform.symbol_rate, waveform.rolloff and waveform.pulse.
 
 file_format: 1

@@ -21,6 +21,7 @@ complex_array<Rank> scaled(const complex_array<Rank>& array, complex_t factor)
 //! A channel, and the course on which it was seen. Its window opens at the course's origin.
 struct channel_estimate : link_course {
     channel_model model;
+    int alternative = 0; //!< of the training that it was made from
 };
 
 } // namespace gr::sparse_eq

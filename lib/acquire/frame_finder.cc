@@ -3,6 +3,7 @@
 
 #include "acquire/significance.h"
 #include "filter/vector_kernels.h"
+#include "frame/alternatives.h"
 #include "track/noise_colour.h"
 
 #include <algorithm>
@@ -71,16 +72,30 @@ int clearest_lane(const channel_model& model, int sps)
     return static_cast<int>(std::max_element(ratios.begin(), ratios.end()) - ratios.begin());
 }
 
+std::deque<training_fit> fits_for(const frame_layout& layout, int n_rx, int sps, bool is_tracked)
+{
+    std::deque<training_fit> fits;
+    for (int alternative = 0; alternative < trainings_of(layout); ++alternative) {
+        fits.emplace_back(with_alternative(layout, alternative), n_rx, sps, is_tracked);
+        require(
+            fits.back().window() == fits.front().window(),
+            "alternative {} repeats itself sooner or later than the training does, so that they "
+            "cannot show the same echoes",
+            alternative);
+    }
+    return fits;
+}
+
 } // namespace
 
 frame_finder::frame_finder(const frame_layout& layout, int n_rx, int sps, double max_carrier_offset,
                            mode how)
     : d_layout(layout), d_sps(sps), d_length(layout.anchor.extent(1)),
       d_hinted(how == mode::hinted), d_watches(how != mode::tracked),
-      d_fit(layout, n_rx, sps, how == mode::tracked),
-      d_correlator(layout, d_fit.window(), sps, max_carrier_offset),
+      d_fits(fits_for(layout, n_rx, sps, how == mode::tracked)),
+      d_correlator(layout, window(), sps, max_carrier_offset),
       // Training that the stream's start cuts must still outshine its own side peaks.
-      d_cursor(-d_length)
+      d_cursor(-d_length), d_rotation(two_pi * layout.rotation), d_frequency(d_rotation)
 {
 }
 
@@ -279,10 +294,12 @@ void frame_finder::try_expected(const sample_queue& queue)
     if (d_hinted && !hinted) {
         return;
     }
-    fit_result fit = place_window(queue, position, d_frequency, d_drift, true);
+    fit_result fit = fit_due(queue, position);
     if (fit.chance < (is_short() ? chance_of_suspicion : chance_where_expected)) {
         const int patience = std::min(d_length, d_layout.frame_length - 2 * window());
-        d_expected_deadline = fit.explained > beyond_doubt ? d_cursor - 1 : position + patience;
+        d_expected_deadline = fit.explained > beyond_doubt && trainings_of(d_layout) == 1
+                                  ? d_cursor - 1
+                                  : position + patience;
         d_expected_fit = std::move(fit);
     }
 }
@@ -318,7 +335,8 @@ std::optional<channel_estimate> frame_finder::decide(const sample_queue& queue)
     std::optional<fit_result> best = std::exchange(d_expected_fit, std::nullopt);
     const auto rival = d_candidate ? rival_of_candidate() : std::nullopt;
     if (const auto found = std::exchange(d_candidate, std::nullopt)) {
-        fit_result fit = place_window(queue, found->position, found->peak.frequency, 0, false);
+        fit_result fit = place_window(queue, found->position, found->peak.frequency, 0,
+                                      found->peak.alternative, false);
         const bool interrupts = d_expected && d_watches;
         if (!is_real(queue, fit)) {
             if (!best && !interrupts && is_short() && fit.chance < chance_of_suspicion &&
@@ -328,8 +346,7 @@ std::optional<channel_estimate> frame_finder::decide(const sample_queue& queue)
             }
         } else if ((!interrupts || fit.explained >= 0.75 * d_last_explained) &&
                    (!best || 1 - fit.explained < 0.7 * (1 - best->explained)) &&
-                   (!rival || place_window(queue, *rival, d_frequency, d_drift, true).explained <
-                                  0.75 * fit.explained)) {
+                   (!rival || fit_due(queue, *rival).explained < 0.75 * fit.explained)) {
             best = std::move(fit);
         }
     }
@@ -342,7 +359,11 @@ std::optional<channel_estimate> frame_finder::gather(const sample_queue& queue)
     link_course later;
     later.position = frames_later(first, d_suspicion->frames++);
     later.frequency = first.frequency;
-    const double chance = d_fit.fit(queue, later, true).chance;
+    double chance = 1;
+    for (int alternative = 0; alternative < trainings_of(d_layout); ++alternative) {
+        chance = std::min(chance, trainings_of(d_layout) *
+                                      fit_training(queue, later, alternative, true).chance);
+    }
     d_suspicion->log_chance += std::log(std::max(chance, 1e-300));
     if (chance < chance_to_go_on &&
         chance_of_all(d_suspicion->log_chance, d_suspicion->frames) < chance_anywhere) {
@@ -372,18 +393,46 @@ std::optional<channel_estimate> frame_finder::accept(const sample_queue& queue, 
         return std::nullopt;
     }
     settle_frequency(queue, fit);
+    if (!d_watches) {
+        d_fits[fit.estimate.alternative].add_image(queue, fit);
+    }
     fit.estimate.move_origin(-d_layout.anchor_offset, d_sps);
     return std::move(fit.estimate);
 }
 
+fit_result frame_finder::fit_training(const sample_queue& queue, link_course course,
+                                      int alternative, bool refine) const
+{
+    course.rotation = d_rotation;
+    fit_result fit = d_fits[alternative].fit(queue, course, refine);
+    fit.estimate.alternative = alternative;
+    return fit;
+}
+
+//! The last link's next training, in the alternative that fits best.
+fit_result frame_finder::fit_due(const sample_queue& queue, std::int64_t position) const
+{
+    fit_result best = place_window(queue, position, d_frequency, d_drift, 0, true);
+    for (int alternative = 1; alternative < trainings_of(d_layout); ++alternative) {
+        fit_result fit = place_window(queue, position, d_frequency, d_drift, alternative, true);
+        if (fit.chance < best.chance ||
+            (fit.chance == best.chance && fit.explained > best.explained)) {
+            best = std::move(fit);
+        }
+    }
+    best.chance *= trainings_of(d_layout);
+    return best;
+}
+
 fit_result frame_finder::place_window(const sample_queue& queue, std::int64_t position,
-                                      double frequency, double drift, bool stay_if_possible) const
+                                      double frequency, double drift, int alternative,
+                                      bool stay_if_possible) const
 {
     link_course course;
     course.position = position;
     course.frequency = frequency;
     course.clock.drift = drift;
-    fit_result fit = d_fit.fit(queue, course, true);
+    fit_result fit = fit_training(queue, course, alternative, true);
     for (int move = 0; move < most_moves && fit.chance < 0.1; ++move) {
         const int shift =
             best_shift(fit.echoes, d_layout.anchor_offset - course.position, stay_if_possible);
@@ -392,7 +441,7 @@ fit_result frame_finder::place_window(const sample_queue& queue, std::int64_t po
         }
         course = fit.estimate;
         course.position += shift;
-        fit = d_fit.fit(queue, course, true);
+        fit = fit_training(queue, course, alternative, true);
     }
     return fit;
 }
@@ -422,7 +471,8 @@ void frame_finder::settle_frequency(const sample_queue& queue, fit_result& fit)
         d_frequency = measured;
     }
     d_frequency_variance = variance;
-    const double chosen = d_frequency * d_frequency < sigmas_squared * variance ? 0 : d_frequency;
+    const double offset = d_frequency - d_rotation;
+    const double chosen = offset * offset < sigmas_squared * variance ? d_rotation : d_frequency;
     // A small change only turns the channel, since the fit holds at the middle of its training.
     if (std::abs(chosen - measured) * d_length < 0.15) {
         fit.estimate.phase += (measured - chosen) * (d_length + window() - 2) / 2;
@@ -431,7 +481,8 @@ void frame_finder::settle_frequency(const sample_queue& queue, fit_result& fit)
     }
     link_course course = fit.estimate;
     course.frequency = chosen;
-    if (auto again = d_fit.fit(queue, course, false); again.explained > 0.5 * fit.explained) {
+    if (auto again = fit_training(queue, course, fit.estimate.alternative, false);
+        again.explained > 0.5 * fit.explained) {
         fit = std::move(again);
     }
 }

@@ -36,7 +36,7 @@ public:
     frame_finder(const frame_layout& layout, int n_rx, int sps, double max_carrier_offset,
                  mode how = mode::alone);
 
-    int window() const { return d_fit.window(); }
+    int window() const { return d_fits.front().window(); }
     //! Symbols that an estimate is made from.
     int fitted_symbols() const { return d_length - window() + 1; }
     //! Whether the anchor is too short to be found in a stream, unless silence comes before it.
@@ -89,7 +89,10 @@ private:
     std::optional<channel_estimate> gather(const sample_queue& queue);
     std::optional<channel_estimate> accept(const sample_queue& queue, fit_result fit);
     fit_result place_window(const sample_queue& queue, std::int64_t position, double frequency,
-                            double drift, bool stay_if_possible) const;
+                            double drift, int alternative, bool stay_if_possible) const;
+    fit_result fit_due(const sample_queue& queue, std::int64_t position) const;
+    fit_result fit_training(const sample_queue& queue, link_course course, int alternative,
+                            bool refine) const;
     bool spans_gap(std::int64_t position) const;
     void settle_frequency(const sample_queue& queue, fit_result& fit);
 
@@ -98,7 +101,7 @@ private:
     int d_length;
     bool d_hinted;
     bool d_watches;
-    training_fit d_fit;
+    std::deque<training_fit> d_fits; //!< for each alternative
     training_correlator d_correlator;
     std::deque<std::int64_t> d_hints;
     std::deque<std::int64_t> d_gaps;
@@ -113,7 +116,8 @@ private:
     double d_drift = 0;
     double d_last_explained = 0;
     int d_clearest_lane = 0;
-    double d_frequency = 0;
+    double d_rotation; //!< radians a symbol, as the next
+    double d_frequency;
     std::optional<double> d_frequency_variance;
 };
 

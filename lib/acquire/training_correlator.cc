@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "acquire/training_correlator.h"
 
+#include "frame/alternatives.h"
 #include "support/require.h"
 
 #include <Eigen/Core>
@@ -85,6 +86,7 @@ training_correlator::training_correlator(const frame_layout& layout, int window,
       d_steps_each_way(static_cast<int>(
           std::ceil(require_range("max_carrier_offset", max_carrier_offset, 0.0, 0.25) *
                     d_fft.size() / d_bin_step))),
+      d_centre_bin(bin_of(two_pi * layout.rotation)),
       d_spectra(sps, volk::vector<sample_t>(d_fft.size())), d_series(d_spectra),
       d_product(d_fft.size()), d_correlation(d_fft.size()), d_power(d_fft.size()),
       d_squares(d_fft.size()), d_inverse_energy(hop()), d_peaks(hop())
@@ -94,16 +96,20 @@ training_correlator::training_correlator(const frame_layout& layout, int window,
     d_threshold = static_cast<float>(
         std::min(0.6, boost::math::ibetac_inv(unknowns, reach() - unknowns, false_alarm)));
 
-    for (int t = 0; t < layout.n_tx; ++t) {
-        double energy = 0;
-        for (int k = 0; k < d_length; ++k) {
-            d_product[k] = sample_t(layout.anchor(t, k));
-            energy += std::norm(layout.anchor(t, k));
-        }
-        auto& spectrum = d_templates.emplace_back(d_fft.size());
-        d_fft.forward(d_product.data(), spectrum.data());
-        for (sample_t& value : spectrum) {
-            value = std::conj(value) / static_cast<float>(std::sqrt(energy) * d_fft.size());
+    for (int alternative = 0; alternative < trainings_of(layout); ++alternative) {
+        const complex_array<2> anchor = with_alternative(layout, alternative).anchor;
+        auto& templates = d_templates.emplace_back();
+        for (int t = 0; t < layout.n_tx; ++t) {
+            double energy = 0;
+            for (int k = 0; k < d_length; ++k) {
+                d_product[k] = sample_t(anchor(t, k));
+                energy += std::norm(anchor(t, k));
+            }
+            auto& spectrum = templates.emplace_back(d_fft.size());
+            d_fft.forward(d_product.data(), spectrum.data());
+            for (sample_t& value : spectrum) {
+                value = std::conj(value) / static_cast<float>(std::sqrt(energy) * d_fft.size());
+            }
         }
     }
 }
@@ -124,12 +130,10 @@ const std::vector<training_correlator::peak>& training_correlator::search(const 
         if (!load(queue, antenna * d_sps, d_sps, first, count)) {
             continue;
         }
-        correlate(likely_shift, count);
-        keep_best(likely_shift, 1, count);
+        try_frequency(likely_shift, 1, count);
         for (int step = -d_steps_each_way; step <= d_steps_each_way; ++step) {
-            if (step * d_bin_step != likely_shift) {
-                correlate(step * d_bin_step, count);
-                keep_best(step * d_bin_step, unlikely_weight, count);
+            if (const int shift = d_centre_bin + step * d_bin_step; shift != likely_shift) {
+                try_frequency(shift, unlikely_weight, count);
             }
         }
     }
@@ -143,8 +147,7 @@ const std::vector<training_correlator::peak>& training_correlator::watch(const s
 {
     std::fill_n(d_peaks.begin(), count, peak{});
     if (load(queue, lane, 1, first, count)) {
-        correlate(bin_of(frequency), count);
-        keep_best(bin_of(frequency), 1, count);
+        try_frequency(bin_of(frequency), 1, count);
     }
     return d_peaks;
 }
@@ -197,14 +200,22 @@ bool training_correlator::load(const sample_queue& queue, int first_lane, int la
     return true;
 }
 
-void training_correlator::correlate(int bin_shift, int count)
+void training_correlator::try_frequency(int bin_shift, float weight, int count)
+{
+    for (int alternative = 0; alternative < static_cast<int>(d_templates.size()); ++alternative) {
+        correlate(bin_shift, alternative, count);
+        keep_best(bin_shift, alternative, weight, count);
+    }
+}
+
+void training_correlator::correlate(int bin_shift, int alternative, int count)
 {
     const int size = d_fft.size();
     const int shift = floor_mod(bin_shift, size);
     std::fill_n(d_power.begin(), count + d_window, 0.0F);
     for (int phase = 0; phase < d_loaded; ++phase) {
         const auto& spectrum = d_spectra[phase];
-        for (const auto& pattern : d_templates) {
+        for (const auto& pattern : d_templates[alternative]) {
             volk_32fc_x2_multiply_32fc(d_product.data(), spectrum.data() + shift, pattern.data(),
                                        size - shift);
             volk_32fc_x2_multiply_32fc(d_product.data() + size - shift, spectrum.data(),
@@ -221,14 +232,14 @@ void training_correlator::add_power(const volk::vector<sample_t>& values, int co
     volk_32f_x2_add_32f(d_power.data(), d_power.data(), d_squares.data(), count);
 }
 
-void training_correlator::keep_best(int bin_shift, float weight, int count)
+void training_correlator::keep_best(int bin_shift, int alternative, float weight, int count)
 {
     const auto frequency = static_cast<float>(two_pi * bin_shift / d_fft.size());
     double sum = std::accumulate(d_power.begin(), d_power.begin() + d_window, 0.0);
     for (int i = 0; i < count; ++i) {
         const float score = static_cast<float>(sum) * d_inverse_energy[i];
         if (score > d_threshold && weight * score > d_peaks[i].score) {
-            d_peaks[i] = {weight * score, frequency};
+            d_peaks[i] = {weight * score, frequency, alternative};
         }
         sum += static_cast<double>(d_power[i + d_window]) - d_power[i];
     }

@@ -13,8 +13,8 @@ namespace gr::sparse_eq
 /*!
  * The quick first look for training. A position's score is the share of the received energy that
  * correlates with the training at any of the next `window` symbol lags, on the best antenna and at
- * the best trial frequency. It does not depend on the level, and collects every echo.
- * Scores that are common in noise come out as 0.
+ * the best trial frequency and alternative. It does not depend on the level, and collects every
+ * echo. Scores that are common in noise come out as 0.
  */
 class training_correlator
 {
@@ -22,6 +22,7 @@ public:
     struct peak {
         float score = 0;
         float frequency = 0; //!< radians a symbol
+        int alternative = 0;
     };
 
     training_correlator(const frame_layout& layout, int window, int sps, double max_carrier_offset);
@@ -41,9 +42,10 @@ public:
 private:
     int bin_of(double frequency) const;
     bool load(const sample_queue& queue, int first_lane, int lanes, std::int64_t first, int count);
-    void correlate(int bin_shift, int count);
+    void try_frequency(int bin_shift, float weight, int count);
+    void correlate(int bin_shift, int alternative, int count);
     void add_power(const volk::vector<sample_t>& values, int count);
-    void keep_best(int bin_shift, float weight, int count);
+    void keep_best(int bin_shift, int alternative, float weight, int count);
 
     int d_length;
     int d_window;
@@ -53,7 +55,8 @@ private:
     int d_bin_step;
     int d_steps_each_way;
     float d_threshold;
-    std::vector<volk::vector<sample_t>> d_templates;
+    int d_centre_bin;                                             //!< of the waveform's rotation
+    std::vector<std::vector<volk::vector<sample_t>>> d_templates; //!< [alternative, stream]
     std::vector<volk::vector<sample_t>> d_spectra;
     std::vector<volk::vector<sample_t>> d_series;
     volk::vector<sample_t> d_product;

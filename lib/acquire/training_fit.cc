@@ -11,6 +11,8 @@
 
 #include <Eigen/Cholesky>
 
+#include <utility>
+
 namespace gr::sparse_eq
 {
 namespace
@@ -62,15 +64,27 @@ matrix convolution_matrix(const complex_array<2>& training, int window)
     return columns;
 }
 
+void split_off_conjugates(channel_model& model)
+{
+    const complex_array<3> both = model.channel;
+    const auto [n_rx, streams, length] = both.shape();
+    model.channel = model.conjugate_channel = complex_array<3>({n_rx, streams / 2, length});
+    for (int r = 0; r < n_rx; ++r) {
+        for (int t = 0; t < streams / 2; ++t) {
+            std::copy_n(&both(r, t, 0), length, &model.channel(r, t, 0));
+            std::copy_n(&both(r, streams / 2 + t, 0), length, &model.conjugate_channel(r, t, 0));
+        }
+    }
+}
+
 } // namespace
 
 //! Row i is symbol window - 1 + i of the anchor, the first whose echoes are all known.
 //! Column lag * n_tx + t is one tap. Each antenna and sample phase is a separate right-hand side.
 struct training_fit::regression {
-    regression(const frame_layout& layout, int antennas, int samples_per_symbol, int lags)
-        : n_rx(antennas), n_tx(layout.n_tx), sps(samples_per_symbol), window(lags),
-          training(layout.anchor),
-          gram(stored_gram::of_columns(convolution_matrix(training, window))),
+    regression(const complex_array<2>& anchor, int antennas, int samples_per_symbol, int lags)
+        : n_rx(antennas), n_tx(anchor.extent(0)), sps(samples_per_symbol), window(lags),
+          training(anchor), gram(stored_gram::of_columns(convolution_matrix(training, window))),
           factor(to_matrix(gram)), rows(training.extent(1) - window + 1), unknowns(window * n_tx),
           reader(sps)
     {
@@ -80,6 +94,8 @@ struct training_fit::regression {
     {
         return &training(tap % n_tx, window - 1 - tap / n_tx);
     }
+
+    bool is_solvable() const { return factor.info() == Eigen::Success && factor.rcond() > 1e-6; }
 
     //! columns^H values
     matrix correlate(const matrix& values) const
@@ -109,6 +125,7 @@ struct training_fit::regression {
     stored_gram gram;
     Eigen::LLT<matrix> factor;
     int rows, unknowns;
+    bool has_conjugates = false; //!< as the second half of the streams
     synchronizer reader;
     std::optional<tone_search> tones;
 };
@@ -123,6 +140,7 @@ public:
     {
         d_course.position = course.position;
         d_course.frequency = course.frequency;
+        d_course.rotation = course.rotation;
         d_course.tones = course.tones;
         set_drift(course.clock.drift);
     }
@@ -149,7 +167,11 @@ public:
                 }
             }
         }
-        noise_colour colour(d_model.n_rx, d_model.sps);
+        d_result.shows_image = d_result.explained > 0.2 && shows_image();
+        if (d_model.has_conjugates) {
+            split_off_conjugates(model);
+        }
+        noise_colour colour(model, d_model.sps, 0);
         colour.add(single_precision(d_residual), d_model.rows);
         colour.describe(std::vector(model.noise_variance).data(), model);
         return std::move(d_result);
@@ -406,6 +428,15 @@ private:
         return {energy, residual, kept, patterns};
     }
 
+    //! Any residual gives each lag about its own power. An image gives a few of them far more.
+    bool shows_image() const
+    {
+        const matrix products = d_model.correlate(d_residual.conjugate());
+        const double chance = d_residual.squaredNorm() / static_cast<double>(d_residual.cols()) *
+                              d_model.gram.diagonal(0) / d_model.rows;
+        return products.cwiseAbs2().maxCoeff() > 0.7 * clearly_there * chance;
+    }
+
     //! Tests the whole fit and the thinned one.
     void judge(int antenna, const thinned_fit& fit)
     {
@@ -466,8 +497,8 @@ training_fit::training_fit(const frame_layout& layout, int n_rx, int sps, bool f
 {
     // Training that repeats may tell fewer lags apart than its length suggests.
     for (; d_window > layout.max_delay_spread; --d_window) {
-        d_regression = std::make_unique<regression>(layout, n_rx, sps, d_window);
-        if (d_regression->factor.info() == Eigen::Success && d_regression->factor.rcond() > 1e-6) {
+        d_regression = std::make_unique<regression>(layout.anchor, n_rx, sps, d_window);
+        if (d_regression->is_solvable()) {
             if (fits_tones && d_regression->rows >= 4 * spare_equations) {
                 d_regression->tones.emplace(std::min(d_regression->rows, 1024), sps);
             }
@@ -482,6 +513,36 @@ training_fit::training_fit(const frame_layout& layout, int n_rx, int sps, bool f
 }
 
 training_fit::~training_fit() = default;
+
+void training_fit::add_image(const sample_queue& queue, fit_result& fit)
+{
+    const regression& plain = *d_regression;
+    const int n_tx = plain.n_tx;
+    if (!fit.shows_image || 2 * std::max(n_tx, plain.n_rx) > limits::ports ||
+        plain.rows < 2 * plain.unknowns + 2 * spare_equations ||
+        2 * plain.unknowns > limits::dense_order) {
+        return;
+    }
+    if (!d_with_conjugates) {
+        std::vector<complex_t> both = plain.training.values();
+        for (const complex_t symbol : plain.training.values()) {
+            both.push_back(std::conj(symbol));
+        }
+        d_with_conjugates = std::make_unique<regression>(
+            complex_array<2>({2 * n_tx, plain.training.extent(1)}, both), plain.n_rx, plain.sps,
+            d_window);
+        d_with_conjugates->has_conjugates = true;
+    }
+    if (!d_with_conjugates->is_solvable()) {
+        return;
+    }
+    fit_result wide = attempt(*d_with_conjugates, queue, fit.estimate).run(true);
+    if (1 - wide.explained > 0.7 * (1 - fit.explained)) {
+        return;
+    }
+    wide.estimate.alternative = fit.estimate.alternative;
+    fit = std::move(wide);
+}
 
 fit_result training_fit::fit(const sample_queue& queue, const link_course& course,
                              bool refine) const

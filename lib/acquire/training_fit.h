@@ -19,6 +19,8 @@ struct fit_result {
     double chance = 1;
     //! Energy of the clear echoes at lags from -window to 2 * window, in units of the noise.
     std::vector<double> echoes;
+    //! Whether what is left over correlates with the conjugate of the training.
+    bool shows_image = false;
 };
 
 //! Least-squares estimates of channel, carrier offset, clock drift, DC and noise from a frame's
@@ -37,6 +39,8 @@ public:
     //! For training whose channel window opens at the course's origin. Only with `refine` are its
     //! frequency and drift improved, the chance judged and the outside of the window looked at.
     fit_result fit(const sample_queue& queue, const link_course& course, bool refine) const;
+    //! Fits a conjugate channel too, if the fit shows one and the training can tell it apart.
+    void add_image(const sample_queue& queue, fit_result& fit);
 
 private:
     struct regression;
@@ -44,6 +48,7 @@ private:
 
     int d_window;
     std::unique_ptr<regression> d_regression;
+    std::unique_ptr<regression> d_with_conjugates; //!< made when it is first needed
 };
 
 } // namespace gr::sparse_eq

@@ -21,11 +21,13 @@ public:
                            const std::string& start_tag, double max_carrier_offset,
                            double sample_rate)
         : gr::block("channel_estimator", complex_ports(checked_n_rx(n_rx)), complex_ports(n_rx)),
-          d_layout(frame), d_encoder(*d_layout.known), d_n_rx(n_rx), d_sps(checked_sps(sps)),
+          d_layout(frame), d_encoder(d_layout), d_n_rx(n_rx), d_sps(checked_sps(sps)),
           d_start_key(start_tag.empty() ? nullptr : pmt::intern(start_tag)),
           d_max_carrier_offset(max_carrier_offset), d_sample_rate(sample_rate),
           d_stream(std::in_place, *this)
     {
+        require(d_layout.scrambling.empty() && d_layout.pilot == 0.0F,
+                "the estimator takes out neither scrambling nor a pilot: use the receiver");
         ask_for_large_buffers();
         message_port_register_out(ports().channel);
         warn_of_short_training(*d_logger, d_stream->finder);
@@ -167,8 +169,9 @@ private:
                    std::polar(1.0, estimate.phase + carrier.phase_at(estimate.position * d_sps)));
 
         const pmt::pmt_t channel = channel_to_pmt(estimate.model);
-        tag_output(0, item, keys().frame,
-                   d_encoder.encode(estimate, d_sps, frame.follows, frame.slip));
+        tag_output(
+            0, item, keys().frame,
+            d_encoder.encode(estimate, d_sps, frame.follows, frame.slip, estimate.alternative));
         tag_output(0, item, keys().channel, channel);
         message_port_pub(ports().channel, channel);
     }

@@ -3,6 +3,7 @@
 
 #include "blocks/pmt_fields.h"
 #include "design/checks.h"
+#include "frame/alternatives.h"
 #include "support/size_limits.h"
 
 namespace gr::sparse_eq
@@ -114,21 +115,35 @@ channel_model channel_from_pmt(const pmt::pmt_t& message)
     return model;
 }
 
-frame_encoder::frame_encoder(const known_symbols& known)
-    : d_known(field_writer()
-                  .add("known_positions", known.positions)
-                  .add("known_symbols", pmt::init_c32vector(known.symbols.size(), known.symbols))
-                  .dictionary())
+frame_encoder::frame_encoder(const frame_layout& layout)
 {
+    for (int alternative = 0; alternative < trainings_of(layout); ++alternative) {
+        add(*training_of(layout, alternative));
+        if (trainings_of(layout) > 1) {
+            d_known.back() = field_writer(d_known.back())
+                                 .add("alternative", pmt::from_long(alternative))
+                                 .dictionary();
+        }
+    }
 }
 
-pmt::pmt_t frame_encoder::encode(const link_course& course, int sps, bool follows, int slip) const
+void frame_encoder::add(const known_symbols& known)
 {
-    return field_writer(d_known)
+    d_known.push_back(
+        field_writer()
+            .add("known_positions", known.positions)
+            .add("known_symbols", pmt::init_c32vector(known.symbols.size(), known.symbols))
+            .dictionary());
+}
+
+pmt::pmt_t frame_encoder::encode(const link_course& course, int sps, bool follows, int slip,
+                                 int alternative) const
+{
+    return field_writer(d_known[alternative])
         .add("follows", pmt::from_bool(follows))
         .add("slip", pmt::from_long(slip))
         .add("sample", pmt::from_long(course.position * sps))
-        .add("carrier_offset", pmt::from_double(course.frequency / two_pi))
+        .add("carrier_offset", pmt::from_double((course.frequency - course.rotation) / two_pi))
         .add("clock_offset", pmt::from_double(course.clock.drift))
         .add("timing_offset", pmt::from_double(course.clock.delay))
         .dictionary();

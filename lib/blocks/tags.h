@@ -3,6 +3,7 @@
 
 #include "acquire/channel_estimate.h"
 #include "filter/stream_equalizer.h"
+#include "frame/frame_layout.h"
 
 #include <gnuradio/sparse_eq/messages.h>
 
@@ -43,11 +44,15 @@ bool is_our_tag(const pmt::pmt_t& key);
 class frame_encoder
 {
 public:
-    explicit frame_encoder(const known_symbols& known);
-    pmt::pmt_t encode(const link_course& course, int sps, bool follows, int slip) const;
+    explicit frame_encoder(const frame_layout& layout);
+    explicit frame_encoder(const known_symbols& known) { add(known); }
+    pmt::pmt_t encode(const link_course& course, int sps, bool follows, int slip,
+                      int alternative = 0) const;
 
 private:
-    pmt::pmt_t d_known;
+    void add(const known_symbols& known);
+
+    std::vector<pmt::pmt_t> d_known; //!< for each alternative
 };
 
 //! Reads them, and keeps the known symbols for as long as they are the same object.

@@ -2,6 +2,7 @@
 #include "design/tap_schedule.h"
 
 #include "design/checks.h"
+#include "design/widely_linear.h"
 #include "support/numeric.h"
 #include "track/noise_colour.h"
 
@@ -21,6 +22,7 @@ constexpr int symbols_between_moves = 64;
 void tap_schedule::basis::take(const channel_model& model)
 {
     channel = model.channel.values();
+    conjugate_channel = model.conjugate_channel.values();
     noise.resize(model.channel.extent(0));
     for (std::size_t r = 0; r < noise.size(); ++r) {
         noise[r] = total_noise(model, static_cast<int>(r));
@@ -35,6 +37,9 @@ double tap_schedule::basis::staleness(const channel_model& model, int sps) const
         double change = 0;
         for (std::size_t i = r * size; i < (r + 1) * size; ++i) {
             change += std::norm(model.channel.values()[i] - channel[i]);
+        }
+        for (std::size_t i = r * size; !conjugate_channel.empty() && i < (r + 1) * size; ++i) {
+            change += std::norm(model.conjugate_channel.values()[i] - conjugate_channel[i]);
         }
         const double now = total_noise(model, static_cast<int>(r)) + 1e-300;
         // The MSE that the taps state must follow the noise, though their weights hardly do.
@@ -69,8 +74,15 @@ void tap_schedule::set_spans(int num_taps, int feedback_span, int sps)
 
 void tap_schedule::adopt(equalizer_design taps)
 {
-    d_taps = std::move(taps);
-    d_refits.resize(d_taps.mse.size());
+    d_refits.resize(taps.mse.size());
+    d_is_improper = is_widely_linear(taps);
+    d_is_real = taps.real_symbols;
+    if (d_is_improper) {
+        d_taps = augmented(taps, d_is_real);
+        d_reduced = std::move(taps);
+    } else {
+        d_taps = std::move(taps);
+    }
     // Under a budget, a tap's worth says nothing of whether there is room for it.
     const double price =
         d_options.max_taps
@@ -161,17 +173,27 @@ void tap_schedule::reweigh(const channel_model& model)
 {
     d_weighed_for.take(model);
     ++d_revision;
+    if (d_is_improper) {
+        refit_taps(augmented(model));
+        d_reduced = reduced(d_taps, d_is_real);
+    } else {
+        refit_taps(model);
+    }
+}
+
+void tap_schedule::refit_taps(const channel_model& link)
+{
     if (std::any_of(d_refits.begin(), d_refits.end(), [](const tap_refit& each) {
             return each.feedforward_taps() > tap_refit::most_taps;
         })) {
-        d_taps = carry_over(d_taps, model);
+        d_taps = carry_over(d_taps, link);
         return;
     }
     const bool move_taps = d_since_move >= symbols_between_moves;
     d_since_move = move_taps ? 0 : d_since_move;
     for (tap_refit& each : d_refits) {
         // With no tap left that hears the stream, a step of the pursuit has nowhere to start.
-        if (!each.run(model, d_taps, move_taps) || each.feedforward_taps() == 0) {
+        if (!each.run(link, d_taps, move_taps) || each.feedforward_taps() == 0) {
             d_outdated = d_outdated || d_since_design > 1024;
         }
     }

@@ -29,7 +29,7 @@ public:
     //! Why a design has failed since the last call, if one has. A faded-out channel is no failure.
     std::exception_ptr take_failure() { return std::exchange(d_failure, nullptr); }
 
-    const equalizer_design& taps() const { return d_taps; }
+    const equalizer_design& taps() const { return d_is_improper ? d_reduced : d_taps; }
     //! Counts every change of the taps.
     std::int64_t revision() const { return d_revision; }
     std::int64_t designs() const { return d_designs; }
@@ -38,6 +38,7 @@ private:
     //! A channel that taps were made for.
     struct basis {
         std::vector<complex_t> channel;
+        std::vector<complex_t> conjugate_channel;
         std::vector<double> noise;
 
         void take(const channel_model& model);
@@ -50,11 +51,16 @@ private:
     void update(const channel_model& model, int symbols);
     bool design_is_due(const channel_model& model) const;
     void reweigh(const channel_model& model);
+    void refit_taps(const channel_model& link);
     void adopt(equalizer_design taps);
 
     design_options d_options;
     std::optional<design_worker> d_worker;
+    //! Those of an improper link are kept in their augmented form, and reduced for the filter.
     equalizer_design d_taps;
+    equalizer_design d_reduced;
+    bool d_is_improper = false;
+    bool d_is_real = false;
     std::vector<tap_refit> d_refits;
     basis d_designed_for;
     basis d_weighed_for;

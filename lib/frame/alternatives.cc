@@ -34,9 +34,7 @@ bool differ(const complex_array<2>& a, const complex_array<2>& b, int lag)
 
 frame_layout with_alternative(frame_layout layout, int alternative)
 {
-    if (alternative > 0) {
-        layout.known = layout.alternatives.at(alternative - 1);
-    }
+    layout.known = training_of(layout, alternative);
     const auto& positions = layout.known->positions;
     const auto first = std::lower_bound(positions.begin(), positions.end(), layout.anchor_offset);
     if (first != positions.end()) {

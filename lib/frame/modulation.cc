@@ -36,7 +36,7 @@ public:
                     "scrambling has too many different factors");
             std::vector<sample_t> points = d_layout.constellations[constellation];
             for (sample_t& point : points) {
-                point = point * factor + d_layout.pilot;
+                point *= factor;
             }
             entry->second = add(std::move(points));
         }
@@ -74,7 +74,6 @@ std::shared_ptr<const known_symbols> scrambled(known_symbols known, const frame_
 {
     for (std::size_t i = 0; i < known.symbols.size(); ++i) {
         known.symbols[i] *= factor_at(layout, known.positions[i / layout.n_tx]);
-        known.symbols[i] += layout.pilot;
     }
     return std::make_shared<known_symbols>(std::move(known));
 }
@@ -115,26 +114,18 @@ bool are_real(const std::vector<sample_t>& symbols)
 
 frame_layout as_sent(const frame_layout& layout)
 {
-    if (layout.scrambling.empty() && layout.pilot == 0.0F) {
+    if (layout.scrambling.empty()) {
         return layout;
     }
     frame_layout sent = layout;
     sent.scrambling.clear();
-    sent.pilot = 0;
     sent.known = scrambled(*layout.known, layout);
     for (auto& alternative : sent.alternatives) {
         alternative = scrambled(*alternative, layout);
     }
-    if (layout.scrambling.empty()) {
-        for (auto& points : sent.constellations) {
-            for (sample_t& point : points) {
-                point += layout.pilot;
-            }
-        }
-    } else if (!layout.constellation.empty()) {
+    if (!layout.constellation.empty()) {
         scramble_payload(layout, sent);
     }
-    sent.constellation = sent.constellations.front();
     return with_alternative(std::move(sent), 0);
 }
 
@@ -161,11 +152,8 @@ void modulate(const frame_layout& layout, sample_t* symbols, int count, int inde
     }
 }
 
-void demodulate(const frame_layout& layout, sample_t* symbols, int count, int index)
+void descramble(const frame_layout& layout, sample_t* symbols, int count, int index)
 {
-    for (int k = 0; layout.pilot != 0.0F && k < count; ++k) {
-        symbols[k] -= layout.pilot;
-    }
     for (int k = 0; !layout.scrambling.empty() && k < count; ++k) {
         symbols[k] *= std::conj(factor_at(layout, index + k));
     }

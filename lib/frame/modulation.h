@@ -8,8 +8,8 @@ namespace gr::sparse_eq
 {
 
 /*!
- * The layout with scrambling and pilot worked into its known symbols and constellations. To a
- * receiver that is a plain frame, whose rotation is a known carrier offset.
+ * The layout with scrambling worked into its known symbols and constellations. To a receiver that
+ * is a plain frame, whose rotation is a known carrier offset and whose pilot is a tone to cancel.
  */
 SPARSE_EQ_API frame_layout as_sent(const frame_layout& layout);
 
@@ -22,7 +22,7 @@ bool has_real_symbols(const frame_layout& layout);
 void modulate(const frame_layout& layout, sample_t* symbols, int count, int index,
               std::uint64_t sent);
 
-//! Takes pilot and scrambling out of a receiver's symbols, in place.
-void demodulate(const frame_layout& layout, sample_t* symbols, int count, int index);
+//! Takes the scrambling out of a receiver's symbols, in place.
+void descramble(const frame_layout& layout, sample_t* symbols, int count, int index);
 
 } // namespace gr::sparse_eq

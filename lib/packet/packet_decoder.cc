@@ -117,6 +117,9 @@ void packet_decoder::add(const received_chunk& chunk)
     }
     if (d_header && d_soft.size() >= d_codec.layout().frame_length(*d_header)) {
         close_frame();
+    } else if (d_open && !d_header && d_soft.size() >= header_end()) {
+        drop_frame();
+        d_core.search_again();
     }
 }
 
@@ -154,6 +157,8 @@ void packet_decoder::close_frame()
             d_packets.push_back(*std::move(packet));
         }
         d_header.reset();
+    } else {
+        d_core.search_again();
     }
     drop_frame();
 }

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receive/frame_receiver.h"
 
+#include "frame/modulation.h"
+#include "receive/rehearsal.h"
+
 namespace gr::sparse_eq
 {
 namespace
@@ -12,13 +15,15 @@ constexpr int garbage_before_search = 64;
 constexpr int silence_before_loss = 96;
 //! A fade that was not foreseen may look like silence, and does not last.
 constexpr int silence_in_fading = 1024;
+//! Only an open frame ends by garbage, since nothing else would end it.
+constexpr int garbage_before_loss = 2048;
 //! A search goes back no further into a frame.
 constexpr int longest_search_back = 1 << 16;
-constexpr int longest_rehearsal = 512;
 
 const frame_layout& checked(const frame_layout& layout)
 {
-    require(layout.frame_length > 0, "the receiver needs a frame_length");
+    require(layout.frame_length > 0 || !layout.anchor_has_twin,
+            "an open frame needs a stretch of training that is longer than any other, to start at");
     require(!layout.constellation.empty(), "the receiver needs the frame's constellation");
     return layout;
 }
@@ -26,9 +31,9 @@ const frame_layout& checked(const frame_layout& layout)
 } // namespace
 
 frame_receiver::frame_receiver(const frame_layout& layout, const receiver_options& options)
-    : d_layout(checked(layout)), d_sps(checked_sps(options.sps)),
-      d_blanker(checked_n_rx(options.n_rx), d_sps, layout.frame_length), d_queue(options.n_rx),
-      d_finder(layout, options.n_rx, d_sps, options.max_carrier_offset,
+    : d_plain_layout(checked(layout)), d_layout(as_sent(layout)), d_sps(checked_sps(options.sps)),
+      d_blanker(checked_n_rx(options.n_rx), d_sps, layout.span()), d_queue(options.n_rx),
+      d_finder(d_layout, options.n_rx, d_sps, options.max_carrier_offset,
                frame_finder::mode::tracked),
       d_link(d_layout, options, d_finder.window()), d_header(layout.n_tx)
 {
@@ -66,6 +71,17 @@ void frame_receiver::mark_gap(std::int64_t sample)
     d_finder.mark_gap(sample);
     if (d_gaps.empty() || d_gaps.back() < sample / d_sps) {
         d_gaps.push_back(sample / d_sps);
+    }
+}
+
+void frame_receiver::search_again()
+{
+    if (d_state == state::searching) {
+        d_found.reset();
+        d_is_searching = false;
+        d_sound_until = d_frame_start;
+        start_search();
+        d_paused_search = search_start(d_frame_start);
     }
 }
 
@@ -159,69 +175,36 @@ bool frame_receiver::step()
 
 bool frame_receiver::search()
 {
-    const int shortest = d_reader != nullptr ? d_reader->header_end() : d_layout.frame_length;
+    const int shortest = d_reader != nullptr ? d_reader->header_end()
+                         : is_open()         ? d_layout.repeat_from
+                                             : d_layout.frame_length;
     if (!d_found && may_finish(d_finder.settled() + shortest)) {
         d_found = d_finder.next(d_queue);
     }
     if (!d_found || !may_finish(d_found->position + shortest)) {
         return false;
     }
-    const auto better = rehearsed(*d_found);
-    if (!better) {
+    if (!adopt_found()) {
         return false;
     }
-    adopt(*better);
     d_fresh_lock = true;
     d_loss_reported = false;
     d_state = state::running;
     return true;
 }
 
-/*!
- * Symbols that come before the anchor need its carrier traced back, further than a short anchor's
- * own estimate of the frequency allows. So the link first runs on from the anchor, unseen.
- */
-std::optional<channel_estimate> frame_receiver::rehearsed(const channel_estimate& found)
+//! Returns false while it waits for samples.
+bool frame_receiver::adopt_found()
 {
-    const int offset = d_layout.anchor_offset;
-    const int length = std::min({d_layout.frame_length - offset, 2 * offset, longest_rehearsal});
-    if (length < 2 * d_layout.anchor.extent(1) || d_reader != nullptr) {
-        return found;
+    const first_estimate found{d_found.value(), d_finder.fitted_symbols()};
+    const auto start =
+        d_reader != nullptr ? found : rehearsed(found, d_layout, d_queue, d_sps, d_link);
+    if (start) {
+        d_link.start(start->estimate, start->symbols);
+        d_sound_until = start->estimate.position;
+        open_frame();
     }
-    channel_estimate at_anchor = found;
-    at_anchor.move_origin(offset, d_sps);
-    d_link.start(at_anchor, d_finder.fitted_symbols(), offset);
-    if (!d_queue.reaches((d_link.end_of_input(length) + d_link.longest_wait()) * d_sps)) {
-        return std::nullopt;
-    }
-    const link_course first = d_link.course();
-    double turned = 0;
-    while (d_link.index() < offset + length) {
-        const link_course before = d_link.course();
-        const int count = std::min(d_link.next_count(), offset + length - d_link.index());
-        if (!d_link.advance(d_queue, count, d_chunk)) {
-            return found;
-        }
-        const double foreseen =
-            before.frequency * static_cast<double>(d_link.course().position - before.position);
-        turned +=
-            foreseen + std::remainder(d_link.course().phase - before.phase - foreseen, two_pi);
-    }
-    // The anchor's own estimate holds at its middle.
-    const double middle = d_layout.anchor.extent(1) / 2.0 + d_link.strongest_lag();
-    const double change =
-        (turned - first.frequency * length) / (length + d_link.strongest_lag() - middle);
-    at_anchor.frequency += change;
-    at_anchor.phase -= change * (d_layout.anchor.extent(1) + d_finder.window()) / 2;
-    at_anchor.move_origin(-offset, d_sps);
-    return at_anchor;
-}
-
-void frame_receiver::adopt(const channel_estimate& found)
-{
-    d_link.start(found, d_finder.fitted_symbols());
-    d_sound_until = found.position;
-    open_frame();
+    return start.has_value();
 }
 
 void frame_receiver::open_frame()
@@ -231,11 +214,14 @@ void frame_receiver::open_frame()
     d_index = d_garbage_run = d_silent_run = 0;
     d_frame_start = d_link.course().position;
     d_awaits_header = d_reader != nullptr;
-    d_frame_length = d_awaits_header ? d_reader->header_end() : d_layout.frame_length;
+    d_frame_length = d_awaits_header ? d_reader->header_end() : d_layout.span();
     d_link.begin_frame(d_frame_length);
     d_header_error = 0;
     for (auto& stream : d_header) {
         stream.clear();
+    }
+    if (is_open()) {
+        start_search();
     }
 }
 
@@ -245,7 +231,8 @@ int frame_receiver::count_before_interruption(int planned) const
     const std::int64_t position = d_link.course().position;
     std::int64_t end = position + planned;
     const std::int64_t frame_end = d_link.course().end_after(d_frame_length - d_index);
-    if (d_found && d_found->position < frame_end - d_link.window() - retiming_reach - 2) {
+    if (d_found &&
+        (is_open() || d_found->position < frame_end - d_link.window() - retiming_reach - 2)) {
         end = std::min(end, d_found->position);
     }
     // A gap in the window's opening margin lies before the frame.
@@ -257,13 +244,12 @@ int frame_receiver::count_before_interruption(int planned) const
 
 bool frame_receiver::run()
 {
-    if (d_adopts_found) {
-        const channel_estimate found = *d_found;
-        adopt(found);
+    if (d_adopts_found && !adopt_found()) {
+        return false;
     }
     const std::int64_t position = d_link.course().position;
     const int planned = d_link.next_count();
-    if (!may_finish(position + d_frame_length - d_index) ||
+    if (!may_finish(position + (is_open() ? planned : d_frame_length - d_index)) ||
         !d_queue.reaches(d_link.end_of_input(planned) * d_sps) ||
         !searched_past(position + planned)) {
         return false;
@@ -276,11 +262,17 @@ bool frame_receiver::run()
     d_chunk.gains_lock = std::exchange(d_fresh_lock, false);
     d_chunk.loses_lock = false;
     watch_chunk();
+    for (auto& stream : d_chunk.soft) {
+        descramble(d_plain_layout, stream.data(), d_chunk.size(), d_index);
+    }
     d_index += d_chunk.size();
     if (d_awaits_header) {
         read_header();
     }
-    if (d_index == d_frame_length) {
+    if (d_index == d_frame_length && is_open()) {
+        d_link.repeat();
+        d_index = d_link.index();
+    } else if (d_index == d_frame_length) {
         d_state = state::closing;
     }
     return true;
@@ -297,12 +289,15 @@ void frame_receiver::watch_chunk()
         d_silent_run = block.state == kind::silence ? d_silent_run + block.count : 0;
         if (block.state == kind::sound) {
             d_sound_until = d_chunk.course.position + done;
-            d_is_searching = false;
-            d_found.reset();
+            if (!is_open()) {
+                d_is_searching = false;
+                d_found.reset();
+            }
         } else if (d_garbage_run >= garbage_before_search) {
             start_search();
         }
-        if (d_silent_run >= patience && d_index + done < d_frame_length) {
+        if (is_open() ? d_silent_run >= patience || d_garbage_run >= garbage_before_loss
+                      : d_silent_run >= patience && d_index + done < d_frame_length) {
             d_ends_in_silence = true;
             for (auto& stream : d_chunk.soft) {
                 stream.resize(done);
@@ -392,12 +387,13 @@ void frame_receiver::fill_blank()
         stream.assign(count, 0);
     }
     d_chunk.index = d_index;
+    d_chunk.alternative = d_link.alternative();
     d_chunk.course = d_link.course();
     d_chunk.blank = true;
     d_chunk.gains_lock = std::exchange(d_fresh_lock, false);
     d_chunk.loses_lock = first;
     d_index += count;
-    if (d_index == d_frame_length) {
+    if (d_index == d_frame_length || is_open()) {
         d_paused_search = std::max(d_paused_search, search_start(d_sound_until));
         d_state = state::searching;
     }

@@ -24,6 +24,8 @@ namespace gr::sparse_eq
  * While its symbols are sound, a running link is not searched, so a preamble inside the payload
  * cannot break it. Garbage starts a search beside it, from the last sound symbol on. If the signal
  * goes on past a frame's end without the training, the search goes back over that frame.
+ *
+ * An open frame has no last symbol. It is searched all along, and ends at a single zero.
  */
 class frame_receiver
 {
@@ -47,6 +49,8 @@ public:
     void end_burst(bool surely);
     //! Samples were lost just before this one, which must not have been pushed yet.
     void mark_gap(std::int64_t sample);
+    //! The frame that has just ended proved wrong. If none follows it, one may lie within it.
+    void search_again();
 
     //! The next chunk, which holds until the next call. Null until more samples come.
     const received_chunk* next();
@@ -63,10 +67,10 @@ private:
     enum class state { searching, running, closing, blanking };
     enum class pause { none, possible, sure };
 
+    bool is_open() const { return d_layout.frame_length == 0; }
     bool step();
     bool search();
-    void adopt(const channel_estimate& found);
-    std::optional<channel_estimate> rehearsed(const channel_estimate& found);
+    bool adopt_found();
     void open_frame();
     bool run();
     int count_before_interruption(int planned) const;
@@ -79,7 +83,8 @@ private:
     bool may_finish(std::int64_t position) const;
     std::int64_t search_start(std::int64_t sound_until) const;
 
-    frame_layout d_layout;
+    frame_layout d_plain_layout;
+    frame_layout d_layout; //!< as it is sent
     int d_sps;
     click_blanker d_blanker;
     sample_queue d_queue;

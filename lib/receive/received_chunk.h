@@ -18,6 +18,7 @@ struct variance_step {
 struct received_chunk {
     std::vector<std::vector<sample_t>> soft; //!< [stream, symbol]
     int index = 0;                           //!< of the first symbol in the frame
+    int alternative = 0;                     //!< of the frame's training
     bool gains_lock = false;                 //!< at the first symbol
     bool loses_lock = false;                 //!< at the last
     bool blank = false; //!< zeros that fill up a broken frame; what follows is then not set

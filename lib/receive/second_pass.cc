@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receive/second_pass.h"
 
+#include "design/widely_linear.h"
+
 #include <numeric>
 
 namespace gr::sparse_eq
@@ -24,7 +26,8 @@ second_pass::second_pass(const frame_layout& layout, lane_store& samples)
     d_decisions.keep_blocks(true);
 }
 
-void second_pass::open(const decision_stage& first_pass, int index, int window)
+void second_pass::open(const decision_stage& first_pass, std::shared_ptr<const known_symbols> known,
+                       int index, int window)
 {
     d_chunk_count = d_symbol_count = 0;
     d_decisions.set_payload(first_pass.payload());
@@ -44,7 +47,7 @@ void second_pass::open(const decision_stage& first_pass, int index, int window)
     }
     d_decisions.enter_frame(d_past, 0);
     d_decisions.run(scratch, scratch, window);
-    d_decisions.enter_frame(d_layout.known, index, &d_layout.segments);
+    d_decisions.enter_frame(std::move(known), index, &d_layout.segments);
 }
 
 void second_pass::note_forecast(const link_course& course, const channel_tracker& tracker,
@@ -69,6 +72,16 @@ void second_pass::note_outcome(const channel_tracker& tracker)
     chunk.measured = tracker.last_measurement();
 }
 
+void second_pass::refit(const channel_model& model, equalizer_design& taps)
+{
+    for (int t = 0; t < d_layout.n_tx; ++t) {
+        d_refit.adopt(taps, t, 0);
+        if (d_refit.feedforward_taps() <= tap_refit::most_taps) {
+            d_refit.run(model, taps, false);
+        }
+    }
+}
+
 //! For the symbols that peak in this chunk's samples.
 void second_pass::choose_taps(int chunk, link_learner& learner, const later_measurements& probes)
 {
@@ -86,11 +99,12 @@ void second_pass::choose_taps(int chunk, link_learner& learner, const later_meas
     }
     learner.tracker().hindcast(own.outlook, own.time + own.count / 2.0, later);
     const channel_model& model = learner.publish();
-    for (int t = 0; t < d_layout.n_tx; ++t) {
-        d_refit.adopt(own.taps, t, 0);
-        if (d_refit.feedforward_taps() <= tap_refit::most_taps) {
-            d_refit.run(model, own.taps, false);
-        }
+    if (model.real_symbols) {
+        equalizer_design parts = augmented(own.taps, true);
+        refit(augmented(model), parts);
+        own.taps = reduced(parts, true);
+    } else {
+        refit(model, own.taps);
     }
     d_taps = &own.taps;
     d_filter.set_taps(own.taps, true);
@@ -118,6 +132,9 @@ void second_pass::equalize(int offset, int first, int count, const kernels::stre
     d_decisions.run_whole(filtered, output, count, d_unit_turns.data(), d_reports.data());
     for (int t = 0; t < n_tx; ++t) {
         d_decisions.read_decisions(t, count, decided[t]);
+        if (d_decisions.is_real()) {
+            std::for_each(output[t], output[t] + count, [](sample_t& symbol) { symbol.imag(0); });
+        }
     }
     d_meter.judge(d_decisions, *d_taps, d_reports.data(), count, output, decided, true, d_verdicts);
     verdicts.insert(verdicts.end(), d_verdicts.begin(), d_verdicts.end());

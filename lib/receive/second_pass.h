@@ -24,7 +24,8 @@ public:
 
     void restart() { d_meter.restart(); }
     //! Before the first chunk, while the first pass's decisions are those that precede it.
-    void open(const decision_stage& first_pass, int index, int window);
+    void open(const decision_stage& first_pass, std::shared_ptr<const known_symbols> known,
+              int index, int window);
     //! Before the learner has seen a chunk, and after.
     void note_forecast(const link_course& course, const channel_tracker& tracker,
                        const equalizer_design& taps, const sample_t* turns, int count);
@@ -46,6 +47,7 @@ private:
         bool has_measured;
     };
 
+    void refit(const channel_model& model, equalizer_design& taps);
     void choose_taps(int chunk, link_learner& learner, const later_measurements& probes);
     void equalize(int offset, int first, int count, const kernels::stream_pointers& soft,
                   std::vector<block_verdict>& verdicts);

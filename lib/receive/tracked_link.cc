@@ -2,6 +2,7 @@
 #include "receive/tracked_link.h"
 
 #include "design/checks.h"
+#include "frame/modulation.h"
 
 namespace gr::sparse_eq
 {
@@ -53,17 +54,19 @@ int least_window(const frame_layout& layout, const receiver_options& options, in
 tracked_link::tracked_link(const frame_layout& layout, const receiver_options& options, int window)
     : d_layout(layout), d_options(options), d_least_window(least_window(layout, options, window)),
       d_longest_window(longest_window(d_least_window, options)), d_usual_window(d_least_window),
-      d_learner(options.n_rx, layout.n_tx, options.sps, d_longest_window), d_schedule(options.live),
-      d_synchronizer(options.sps),
+      d_learner(options.n_rx, layout.n_tx, options.sps, d_longest_window,
+                !layout.anchor.empty() && has_real_symbols(layout)),
+      d_schedule(options.live), d_synchronizer(options.sps),
       d_samples(options.n_rx * options.sps, 8,
                 longest_chunk + 16 +
                     options.num_taps.value_or(default_span(d_longest_window, options.sps)) /
                         options.sps),
       d_driver(d_samples, layout.n_tx, layout.constellations), d_probe_fit(options.sps),
-      d_frame_length(layout.frame_length), d_turns(longest_chunk + kernels::loop_block),
+      d_frame_length(layout.span()), d_turns(longest_chunk + kernels::loop_block),
       d_decisions(static_cast<std::size_t>(layout.n_tx) * longest_chunk + 8),
       d_reports(longest_chunk / kernels::loop_block + 1)
 {
+    d_course.frequency = d_course.rotation = two_pi * layout.rotation;
     d_schedule.set_limits(options.max_loss_db, options.max_taps);
     d_driver.decisions()->carrier().set_bandwidth(first_bandwidth);
     d_verdicts.reserve(2 * d_reports.size());
@@ -90,6 +93,7 @@ void tracked_link::start(const channel_estimate& estimate, int symbols, int inde
     const int front =
         std::clamp((d_least_window - estimated) / 2 + d_usual_front, 0, window - estimated);
     d_course = estimate;
+    d_alternative = estimate.alternative;
     d_course.move_origin(-front, d_options.sps);
     // The tracker will go through the same symbols again, so the estimate counts for half.
     d_learner.start(d_course, estimate.model, front, window, symbols / 2.0);
@@ -101,17 +105,23 @@ void tracked_link::start(const channel_estimate& estimate, int symbols, int inde
     d_training_length = symbols;
     d_needs_design = d_is_new = true;
     d_last_count = 0;
-    begin_frame(d_layout.frame_length);
+    begin_frame(d_layout.span());
     d_index = index;
-    d_driver.decisions()->enter_frame(d_layout.known, index, &d_layout.segments);
+    d_driver.decisions()->enter_frame(known(), index, &d_layout.segments);
     d_driver.decisions()->forget_past();
 }
 
 void tracked_link::begin_frame(int length)
 {
     d_index = 0;
-    d_driver.decisions()->enter_frame(d_layout.known, 0, &d_layout.segments);
+    d_driver.decisions()->enter_frame(known(), 0, &d_layout.segments);
     set_extent(length, 0);
+}
+
+void tracked_link::repeat()
+{
+    d_index = d_layout.repeat_from;
+    d_driver.decisions()->enter_frame(known(), d_index, &d_layout.segments);
 }
 
 void tracked_link::set_extent(int length, int constellation)
@@ -172,7 +182,7 @@ tracked_link::probe tracked_link::probe_of(known_run run, int frame_start) const
     const link_learner::echo_lags& echoes = d_learner.echoes();
     const int skipped = std::max(std::min(run.length - probe_rows, window() - 1), echoes.first);
     const int rows = std::clamp(run.length + echoes.last - skipped, 1, probe_rows);
-    return {run.first + skipped, rows, frame_start + run.first + skipped, frame_start > 0};
+    return {run.first + skipped, rows, frame_start + run.first + skipped, frame_start > -d_index};
 }
 
 //! The next two that lie past the middle of a chunk, and near enough to tell of it.
@@ -188,7 +198,8 @@ int tracked_link::probes_ahead(int count, std::array<probe, 2>& found) const
     int total = 0;
     for (; total < 2; ++run) {
         if (run == d_runs.end() || run->first + run->length > d_frame_length) {
-            if (frame_start > 0 || d_frame_length < d_layout.frame_length) {
+            if (frame_start > -d_index || d_frame_length != d_layout.frame_length ||
+                trainings_of(d_layout) > 1) {
                 break;
             }
             frame_start += d_frame_length;
@@ -225,7 +236,7 @@ int tracked_link::longest_wait() const
 
 agreement tracked_link::observe(const sample_queue& queue, const probe& place)
 {
-    return d_probe_fit.observe(queue, d_course, d_learner.tracker(), *d_layout.known, place.first,
+    return d_probe_fit.observe(queue, d_course, d_learner.tracker(), *known(), place.first,
                                place.rows, place.ahead);
 }
 
@@ -307,6 +318,7 @@ bool tracked_link::prepare_taps(const sample_queue& queue, int count)
 bool tracked_link::advance(const sample_queue& queue, int count, received_chunk& chunk)
 {
     chunk.index = d_index;
+    chunk.alternative = d_alternative;
     chunk.blank = false;
     chunk.course = d_course;
     chunk.soft.resize(d_layout.n_tx);
@@ -316,9 +328,11 @@ bool tracked_link::advance(const sample_queue& queue, int count, received_chunk&
         chunk.soft[t].resize(count);
         soft[t] = chunk.soft[t].data();
     }
-    const bool twice = wants_hindsight() && count <= second_pass::most_symbols;
+    // The second pass has no conjugate taps.
+    const bool twice = wants_hindsight() && d_learner.tracker().shape().n_tx == d_layout.n_tx &&
+                       count <= second_pass::most_symbols;
     if (twice) {
-        d_second_pass->open(*d_driver.decisions(), d_index, window());
+        d_second_pass->open(*d_driver.decisions(), known(), d_index, window());
     }
     d_verdicts.clear();
     for (int done = 0; done < count; done += d_last_count) {
@@ -377,7 +391,7 @@ bool tracked_link::step(const sample_queue& queue, int count, const kernels::str
                                {d_decisions.data(), longest_chunk},
                                d_turns.data(),
                                d_other_verdicts,
-                               *d_layout.known});
+                               *known()});
     if (twice) {
         d_second_pass->note_outcome(d_learner.tracker());
     }
@@ -400,7 +414,7 @@ void tracked_link::end_chunk(int count)
 {
     const int sps = d_options.sps;
     d_learner.absorb_gain(d_course);
-    const common_motion motion = d_learner.tracker().shed_common_motion(count);
+    const common_motion motion = d_learner.tracker().shed_common_motion(count, d_course.rotation);
     d_course.frequency += motion.frequency;
     d_course.clock.drift =
         std::clamp(d_course.clock.drift + motion.drift, -largest_drift, largest_drift);
@@ -410,11 +424,30 @@ void tracked_link::end_chunk(int count)
         d_usual_front = std::max(0, d_usual_front + std::min(*front, window() - d_usual_window));
         d_usual_window = window();
     }
+    d_needs_design = d_learner.take_up_image(d_course) || d_needs_design;
 }
 
 std::int64_t tracked_link::end_of_training() const
 {
     return d_course.end_after(d_layout.anchor_offset + d_layout.anchor.extent(1) + window());
+}
+
+//! Takes the one that the tracked channel, at any gain, fits best to the next frame's anchor.
+void tracked_link::choose_alternative(const sample_queue& queue)
+{
+    const int end = d_layout.anchor_offset + d_layout.anchor.extent(1) + d_learner.echoes().first;
+    double least_error = std::numeric_limits<double>::infinity();
+    int best = 0;
+    for (d_alternative = 0; d_alternative < trainings_of(d_layout); ++d_alternative) {
+        double error = 0;
+        for (int first = d_layout.anchor_offset; first < end; first += probe_rows) {
+            error += observe(queue, {first, std::min(probe_rows, end - first), first, false})
+                         .least_error();
+        }
+        best = error < least_error ? d_alternative : best;
+        least_error = std::min(error, least_error);
+    }
+    d_alternative = best;
 }
 
 /*!
@@ -429,6 +462,9 @@ tracked_link::outlook tracked_link::check_next_training(const sample_queue& queu
     constexpr double tolerated_misfit = 2.5;
     channel_tracker& tracker = d_learner.tracker();
     const known_run anchor{d_layout.anchor_offset, d_layout.anchor.extent(1)};
+    if (trainings_of(d_layout) > 1) {
+        choose_alternative(queue);
+    }
     probe piece = probe_of(anchor, 0);
     agreement all;
     double misfit = 0;

@@ -3,6 +3,7 @@
 
 #include "design/tap_schedule.h"
 #include "filter/filter_driver.h"
+#include "frame/alternatives.h"
 #include "receive/received_chunk.h"
 #include "receive/second_pass.h"
 #include "track/probe_fit.h"
@@ -45,6 +46,8 @@ public:
     void start(const channel_estimate& estimate, int symbols, int index = 0);
     //! The next symbol opens a frame, of which so many symbols are sure to come.
     void begin_frame(int length);
+    //! At the end of an open frame's span, goes on from where it repeats.
+    void repeat();
     void set_extent(int length, int constellation);
 
     //! Its origin is where the next symbol's channel window opens.
@@ -52,6 +55,7 @@ public:
     //! The channel as it is now.
     channel_estimate estimate();
     int index() const { return d_index; }
+    int alternative() const { return d_alternative; }
     int window() const { return d_learner.tracker().shape().window; }
     int widest_window() const { return d_longest_window; }
     //! Of the strongest echo, in the window.
@@ -89,6 +93,11 @@ private:
     probe probe_of(known_run run, int frame_start) const;
     int probes_ahead(int count, std::array<probe, 2>& found) const;
     agreement observe(const sample_queue& queue, const probe& place);
+    const std::shared_ptr<const known_symbols>& known() const
+    {
+        return training_of(d_layout, d_alternative);
+    }
+    void choose_alternative(const sample_queue& queue);
     void undo_slip(const sample_queue& queue);
     void correct(complex_t factor, bool past_too);
     later_measurements preview(const sample_queue& queue, int count);
@@ -119,6 +128,7 @@ private:
     std::array<channel_measurement, 2> d_previews;
 
     int d_index = 0;
+    int d_alternative = 0;
     int d_frame_length;
     int d_training_length = 0;
     int d_last_count = 0;

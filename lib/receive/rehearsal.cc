@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "receive/rehearsal.h"
+
+#include "acquire/training_fit.h"
+#include "frame/alternatives.h"
+#include "track/noise_colour.h"
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+constexpr int longest_rehearsal = 512;
+
+sample_t decided(const frame_layout& layout, const known_symbols& known, int index, int stream,
+                 sample_t soft)
+{
+    const auto place = std::lower_bound(known.positions.begin(), known.positions.end(), index);
+    if (place != known.positions.end() && *place == index) {
+        return known.symbols[(place - known.positions.begin()) * layout.n_tx + stream];
+    }
+    const auto part = std::upper_bound(layout.segments.begin(), layout.segments.end(), index,
+                                       [](int k, payload_segment each) { return k < each.end; });
+    const bool inside = part != layout.segments.end() && part->begin <= index;
+    const auto& points = layout.constellations[inside ? part->constellation : 0];
+    return *std::min_element(points.begin(), points.end(), [&](sample_t a, sample_t b) {
+        return std::norm(soft - a) < std::norm(soft - b);
+    });
+}
+
+double noise_of(const channel_model& model)
+{
+    double sum = 0;
+    for (int r = 0; r < model.channel.extent(0); ++r) {
+        sum += total_noise(model, r);
+    }
+    return sum;
+}
+
+//! A fit to a longer anchor that starts where the first did, if it bears the first out.
+std::optional<first_estimate> refitted(const channel_estimate& at_anchor,
+                                       const frame_layout& longer, const sample_queue& queue,
+                                       int sps, int widest_window)
+{
+    std::optional<training_fit> fit;
+    try {
+        fit.emplace(longer, queue.n_rx(), sps, at_anchor.tones.size() > 1);
+    } catch (const std::invalid_argument&) {
+        return std::nullopt; // the decisions are too alike to tell the lags apart
+    }
+    const int gained = fit->window() - at_anchor.model.channel.extent(2) / sps;
+    if (gained < 0 || fit->window() > widest_window) {
+        return std::nullopt;
+    }
+    link_course course = at_anchor;
+    course.move_origin(-gained / 2, sps);
+    fit_result result = fit->fit(queue, course, true);
+    fit->add_image(queue, result);
+    // Wrong decisions, or a fade, leave more over than the short fit did.
+    if (!(noise_of(result.estimate.model) < 4 * noise_of(at_anchor.model))) {
+        return std::nullopt;
+    }
+    result.estimate.alternative = at_anchor.alternative;
+    return first_estimate{std::move(result.estimate), longer.anchor.extent(1) - fit->window() + 1};
+}
+
+} // namespace
+
+std::optional<first_estimate> rehearsed(const first_estimate& found, const frame_layout& layout,
+                                        const sample_queue& queue, int sps, tracked_link& link)
+{
+    const int offset = layout.anchor_offset;
+    const int length = std::min({layout.span() - offset, 2 * offset, longest_rehearsal});
+    if (length < 2 * layout.anchor.extent(1)) {
+        return found;
+    }
+    channel_estimate at_anchor = found.estimate;
+    at_anchor.move_origin(offset, sps);
+    link.start(at_anchor, found.symbols, offset);
+    if (!queue.reaches((link.end_of_input(length) + link.longest_wait()) * sps)) {
+        return std::nullopt;
+    }
+
+    frame_layout longer = layout;
+    longer.anchor = complex_array<2>({layout.n_tx, length});
+    const known_symbols& known = *training_of(layout, at_anchor.alternative);
+    received_chunk chunk;
+    while (link.index() < offset + length) {
+        if (!link.advance(queue, std::min(link.next_count(), offset + length - link.index()),
+                          chunk)) {
+            return found;
+        }
+        for (int t = 0; t < layout.n_tx; ++t) {
+            for (int k = 0; k < chunk.size(); ++k) {
+                longer.anchor(t, chunk.index + k - offset) =
+                    decided(layout, known, chunk.index + k, t, chunk.soft[t][k]);
+            }
+        }
+    }
+    auto better = refitted(at_anchor, longer, queue, sps, link.widest_window());
+    if (!better) {
+        return found;
+    }
+    better->estimate.move_origin(-offset, sps);
+    return better;
+}
+
+} // namespace gr::sparse_eq

@@ -1,0 +1,23 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "receive/tracked_link.h"
+
+namespace gr::sparse_eq
+{
+
+//! An estimate, and the symbols that it was made from.
+struct first_estimate {
+    channel_estimate estimate;
+    int symbols;
+};
+
+/*!
+ * Symbols that come before the anchor need its carrier traced back, further than a short anchor's
+ * own estimate of the frequency allows. So the link first runs on from the anchor, unseen, and its
+ * decisions lengthen the anchor for a second fit. Returns nothing while it waits for samples.
+ */
+std::optional<first_estimate> rehearsed(const first_estimate& found, const frame_layout& layout,
+                                        const sample_queue& queue, int sps, tracked_link& link);
+
+} // namespace gr::sparse_eq

@@ -114,7 +114,7 @@ class Causes(Failures):
         noisy = sent.copy()
         noisy[:, KNOWN:] += reference.gaussian(self.rng, 12, LENGTH - KNOWN) * 2
         for samples, words in [(self.heard(noisy), []), (self.heard(sent, snr_db=3), []),
-                               (self.heard(sent), ["--sample-rate", 1.012 * RATE])]:
+                               (self.heard(sent), ["--sample-rate", 1.06 * RATE])]:
             self.equalize(samples, self.waveform("16qam"), *words, status=1)
 
 

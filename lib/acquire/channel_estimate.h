@@ -21,7 +21,8 @@ complex_array<Rank> scaled(const complex_array<Rank>& array, complex_t factor)
 //! A channel, and the course on which it was seen. Its window opens at the course's origin.
 struct channel_estimate : link_course {
     channel_model model;
-    int alternative = 0; //!< of the training that it was made from
+    bool is_confirmed = false; //!< the model is the last frame's, and has been found to hold
+    int alternative = 0;       //!< of the training that it was made from
 };
 
 } // namespace gr::sparse_eq

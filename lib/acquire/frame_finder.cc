@@ -93,7 +93,7 @@ frame_finder::frame_finder(const frame_layout& layout, int n_rx, int sps, double
     : d_layout(layout), d_sps(sps), d_length(layout.anchor.extent(1)),
       d_hinted(how == mode::hinted), d_watches(how != mode::tracked),
       d_fits(fits_for(layout, n_rx, sps, how == mode::tracked)),
-      d_correlator(layout, window(), sps, max_carrier_offset),
+      d_correlator(layout, window(), sps, max_carrier_offset), d_standing(layout.anchor, sps),
       // Training that the stream's start cuts must still outshine its own side peaks.
       d_cursor(-d_length), d_rotation(two_pi * layout.rotation), d_frequency(d_rotation)
 {
@@ -294,8 +294,9 @@ void frame_finder::try_expected(const sample_queue& queue)
     if (d_hinted && !hinted) {
         return;
     }
-    fit_result fit = fit_due(queue, position);
-    if (fit.chance < (is_short() ? chance_of_suspicion : chance_where_expected)) {
+    auto confirmed = d_standing.confirm(queue, position);
+    fit_result fit = confirmed ? *std::move(confirmed) : fit_due(queue, position);
+    if (fit.chance < (is_short() ? chance_of_suspicion / 10 : chance_where_expected)) {
         const int patience = std::min(d_length, d_layout.frame_length - 2 * window());
         d_expected_deadline = fit.explained > beyond_doubt && trainings_of(d_layout) == 1
                                   ? d_cursor - 1
@@ -383,6 +384,9 @@ std::optional<channel_estimate> frame_finder::accept(const sample_queue& queue, 
     d_clearest_lane = clearest_lane(fit.estimate.model, d_sps);
     d_drift = fit.estimate.clock.drift;
     d_expected.reset();
+    if (!fit.estimate.is_confirmed) {
+        d_standing.forget();
+    }
     if (spans_gap(position)) {
         return std::nullopt;
     }
@@ -392,9 +396,15 @@ std::optional<channel_estimate> frame_finder::accept(const sample_queue& queue, 
     if (position < d_layout.anchor_offset) {
         return std::nullopt;
     }
-    settle_frequency(queue, fit);
-    if (!d_watches) {
-        d_fits[fit.estimate.alternative].add_image(queue, fit);
+    if (fit.estimate.is_confirmed) {
+        d_frequency = fit.estimate.frequency;
+    } else {
+        settle_frequency(queue, fit);
+        if (!d_watches) {
+            d_fits[fit.estimate.alternative].add_image(queue, fit);
+        } else if (trainings_of(d_layout) == 1) {
+            d_standing.keep(fit, d_frequency);
+        }
     }
     fit.estimate.move_origin(-d_layout.anchor_offset, d_sps);
     return std::move(fit.estimate);

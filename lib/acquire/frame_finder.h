@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "acquire/standing_estimate.h"
 #include "acquire/training_correlator.h"
-#include "acquire/training_fit.h"
 
 #include <deque>
 
@@ -103,6 +103,7 @@ private:
     bool d_watches;
     std::deque<training_fit> d_fits; //!< for each alternative
     training_correlator d_correlator;
+    standing_estimate d_standing;
     std::deque<std::int64_t> d_hints;
     std::deque<std::int64_t> d_gaps;
 

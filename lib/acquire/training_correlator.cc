@@ -20,6 +20,10 @@ constexpr double false_alarm = 1e-5;
 //! frequency looks like a shift in time, and the scores are level along that ridge.
 constexpr float unlikely_weight = 0.85F;
 
+//! Long training needs many trial frequencies, and no side peak of it scores this high.
+constexpr int long_training = 512;
+constexpr float beyond_doubt = 0.55F;
+
 using series_view = Eigen::Map<Eigen::ArrayXcf>;
 
 //! The sum and the energy. A sample that holds much of the energy by itself is zeroed first, since
@@ -131,10 +135,20 @@ const std::vector<training_correlator::peak>& training_correlator::search(const 
             continue;
         }
         try_frequency(likely_shift, 1, count);
-        for (int step = -d_steps_each_way; step <= d_steps_each_way; ++step) {
-            if (const int shift = d_centre_bin + step * d_bin_step; shift != likely_shift) {
+        // Outwards from the likely frequency, since the search may end early.
+        const int likely_step = (likely_shift - d_centre_bin) / d_bin_step;
+        float best = 0;
+        for (int turn = 0, steps_since_best = 0;
+             turn <= 2 * (d_steps_each_way + std::abs(likely_step)) && steps_since_best < 6;
+             ++turn) {
+            const int step = likely_step + (turn % 2 == 0 ? turn / 2 : -(turn + 1) / 2);
+            const int shift = d_centre_bin + step * d_bin_step;
+            if (std::abs(step) <= d_steps_each_way && shift != likely_shift) {
                 try_frequency(shift, unlikely_weight, count);
             }
+            const float score = d_length >= long_training ? leading_score(first, count) : 0;
+            steps_since_best = score > best || best < beyond_doubt ? 0 : steps_since_best + 1;
+            best = std::max(best, score);
         }
     }
     return d_peaks;
@@ -150,6 +164,15 @@ const std::vector<training_correlator::peak>& training_correlator::watch(const s
         try_frequency(bin_of(frequency), 1, count);
     }
     return d_peaks;
+}
+
+//! The best score among the positions so early that no other training fits in before them.
+float training_correlator::leading_score(std::int64_t first, int count) const
+{
+    const auto end = std::min<std::int64_t>(count, d_length + std::max<std::int64_t>(-first, 0));
+    return std::max_element(d_peaks.begin(), d_peaks.begin() + end,
+                            [](const peak& a, const peak& b) { return a.score < b.score; })
+        ->score;
 }
 
 //! Takes lanes of one antenna. Returns false if they are silent.

@@ -41,6 +41,7 @@ public:
 
 private:
     int bin_of(double frequency) const;
+    float leading_score(std::int64_t first, int count) const;
     bool load(const sample_queue& queue, int first_lane, int lanes, std::int64_t first, int count);
     void try_frequency(int bin_shift, float weight, int count);
     void correlate(int bin_shift, int alternative, int count);

@@ -2,14 +2,13 @@
 #include "acquire/training_fit.h"
 
 #include "acquire/significance.h"
+#include "acquire/tone_fit.h"
 #include "solve/active_set.h"
 #include "solve/matrix.h"
 #include "support/size_limits.h"
 #include "track/noise_colour.h"
 #include "track/synchronizer.h"
 #include "track/tone_search.h"
-
-#include <Eigen/Cholesky>
 
 #include <utility>
 
@@ -45,25 +44,6 @@ int choose_window(const frame_layout& layout, int sps)
     return std::clamp(affordable, core, core + (sps > 1 ? 8 : 2));
 }
 
-matrix convolution_matrix(const complex_array<2>& training, int window)
-{
-    const int n_tx = training.extent(0);
-    const int rows = training.extent(1) - window + 1;
-    const int unknowns = window * n_tx;
-    require(
-        unknowns <= limits::dense_order && std::int64_t{rows} * unknowns <= limits::table_entries,
-        "{} symbols of training against {} unknown taps is too large a fit: shorten the training "
-        "or max_delay_spread",
-        training.extent(1), unknowns);
-    matrix columns(rows, unknowns);
-    for (int column = 0; column < unknowns; ++column) {
-        for (int row = 0; row < rows; ++row) {
-            columns(row, column) = training(column % n_tx, row + window - 1 - column / n_tx);
-        }
-    }
-    return columns;
-}
-
 void split_off_conjugates(channel_model& model)
 {
     const complex_array<3> both = model.channel;
@@ -79,54 +59,11 @@ void split_off_conjugates(channel_model& model)
 
 } // namespace
 
-//! Row i is symbol window - 1 + i of the anchor, the first whose echoes are all known.
-//! Column lag * n_tx + t is one tap. Each antenna and sample phase is a separate right-hand side.
-struct training_fit::regression {
-    regression(const complex_array<2>& anchor, int antennas, int samples_per_symbol, int lags)
-        : n_rx(antennas), n_tx(anchor.extent(0)), sps(samples_per_symbol), window(lags),
-          training(anchor), gram(stored_gram::of_columns(convolution_matrix(training, window))),
-          factor(to_matrix(gram)), rows(training.extent(1) - window + 1), unknowns(window * n_tx),
-          reader(sps)
-    {
-    }
+struct training_fit::regression : training_regression {
+    using training_regression::training_regression;
 
-    const complex_t* column(int tap) const
-    {
-        return &training(tap % n_tx, window - 1 - tap / n_tx);
-    }
-
-    bool is_solvable() const { return factor.info() == Eigen::Success && factor.rcond() > 1e-6; }
-
-    //! columns^H values
-    matrix correlate(const matrix& values) const
-    {
-        matrix products(unknowns, values.cols());
-        for (int lane = 0; lane < values.cols(); ++lane) {
-            for (int tap = 0; tap < unknowns; ++tap) {
-                products(tap, lane) = rows::dot(column(tap), &values(0, lane), rows);
-            }
-        }
-        return products;
-    }
-
-    matrix unexplained(matrix values) const
-    {
-        const matrix taps = factor.solve(correlate(values));
-        for (int lane = 0; lane < values.cols(); ++lane) {
-            for (int tap = 0; tap < unknowns; ++tap) {
-                rows::add_scaled(&values(0, lane), -taps(tap, lane), column(tap), rows);
-            }
-        }
-        return values;
-    }
-
-    int n_rx, n_tx, sps, window;
-    complex_array<2> training;
-    stored_gram gram;
-    Eigen::LLT<matrix> factor;
-    int rows, unknowns;
     bool has_conjugates = false; //!< as the second half of the streams
-    synchronizer reader;
+    synchronizer reader{sps};
     std::optional<tone_search> tones;
 };
 
@@ -297,83 +234,18 @@ private:
         const Eigen::RowVectorXd levels = d_samples.colwise().squaredNorm();
         d_residual = d_model.unexplained(d_samples);
 
-        for (tone& each : d_course.tones) {
-            each.amplitude = {};
-        }
-        // Each tone is fitted to what the others leave, until they agree.
-        for (int round = d_course.tones.size() > 1 ? 3 : 1; round > 0; --round) {
-            for (std::size_t i = d_course.tones.size(); i-- > 0;) {
-                fit_tone(d_course.tones[i], i > 0);
-            }
-        }
+        fit_tones(d_model, d_course, d_samples, d_residual);
         for (int r = 0; r < d_model.n_rx; ++r) {
             // The second floor is the rounding of the float samples, which a large DC can raise.
             const double floor =
                 noise_floor * lanes(d_samples, r).squaredNorm() +
-                1e-13 * levels.segment(Eigen::Index{r} * d_model.sps, d_model.sps).sum();
+                1e-12 * levels.segment(Eigen::Index{r} * d_model.sps, d_model.sps).sum();
             d_noise[r] = std::max(lanes(d_residual, r).squaredNorm() / spare_samples(),
                                   floor / (d_model.sps * d_model.rows));
         }
     }
 
     double spare_samples() const { return d_model.sps * (d_model.rows - d_model.unknowns) - 1; }
-
-    //! A tone as it appears in the samples, and the part of it that the taps cannot mimic.
-    std::pair<matrix, matrix> shapes_of(const tone& each) const
-    {
-        const double per_input_symbol = each.frequency * d_model.sps - d_course.frequency;
-        const double per_symbol = per_input_symbol * (1 + d_course.clock.drift);
-        const int first = d_model.window - 1;
-        Eigen::VectorXcd turns(d_model.rows);
-        complex_t turn =
-            std::polar(1.0, per_input_symbol * (first + d_course.clock.delay_at(first)));
-        const complex_t step = std::polar(1.0, per_symbol);
-        for (complex_t& entry : turns) {
-            entry = turn;
-            turn *= step;
-        }
-        Eigen::RowVectorXcd phases(d_model.sps);
-        for (int phase = 0; phase < d_model.sps; ++phase) {
-            phases[phase] = std::polar(1.0, per_symbol * phase / d_model.sps);
-        }
-        return {turns * phases, d_model.unexplained(turns) * phases};
-    }
-
-    void fit_tone(tone& each, bool frequency_too)
-    {
-        auto [shape, own_part] = shapes_of(each);
-        const auto take_out = [&, &whole = shape, &own = own_part](int r, complex_t amplitude) {
-            lanes(d_residual, r) -= amplitude * own;
-            lanes(d_samples, r) -= amplitude * whole;
-            each.amplitude[r] += amplitude;
-        };
-        const auto size = static_cast<int>(shape.size());
-        double pull = 0;
-        double curvature = 0;
-        for (int r = 0; r < d_model.n_rx && frequency_too; ++r) {
-            const matrix slope = Eigen::VectorXd::LinSpaced(d_model.rows, -0.5, 0.5).asDiagonal() *
-                                 own_part * (each.amplitude[r] * (d_model.rows - 1.0));
-            pull += rows::dot(slope.data(), lanes(d_residual, r).data(), size).imag();
-            curvature += slope.squaredNorm();
-            take_out(r, -each.amplitude[r]);
-        }
-        if (curvature > 0) {
-            const double limit = 1.0 / d_model.rows;
-            each.frequency += std::clamp(pull / curvature, -limit, limit) / d_model.sps;
-            std::tie(shape, own_part) = shapes_of(each);
-        }
-        const double weight = own_part.squaredNorm() + 1e-9;
-        for (int r = 0; r < d_model.n_rx; ++r) {
-            take_out(r, -each.amplitude[r]);
-            const complex_t amplitude =
-                rows::dot(own_part.data(), lanes(d_residual, r).data(), size) / weight;
-            const double removed = std::norm(amplitude) * weight;
-            const double left = lanes(d_residual, r).squaredNorm() - removed;
-            if (removed >= worth_keeping * d_model.sps * left / spare_samples()) {
-                take_out(r, amplitude);
-            }
-        }
-    }
 
     //! One Gauss-Newton step, on the part of a frequency error that the taps cannot absorb.
     double frequency_step()

@@ -6,13 +6,30 @@
 #include "blocks/queued_block.h"
 #include "blocks/stream_clock.h"
 #include "blocks/tags.h"
+#include "solve/row_kernels.h"
 #include "support/oscillator.h"
 #include "support/size_limits.h"
+#include "track/noise_colour.h"
 
 namespace gr::sparse_eq
 {
 namespace
 {
+
+//! Of the noise: 0.15 dB.
+constexpr double negligible_error = 0.035;
+
+double strongest_snr(const channel_model& model, int sps)
+{
+    const int size = model.channel.extent(1) * model.channel.extent(2);
+    double most = 0;
+    for (int r = 0; r < model.channel.extent(0); ++r) {
+        const complex_t* const taps = &model.channel(r, 0, 0);
+        most = std::max(most, rows::dot(taps, taps, size).real() /
+                                  (sps * total_noise(model, r) + 1e-300));
+    }
+    return most;
+}
 
 class channel_estimator_impl : public channel_estimator, public queued_block
 {
@@ -57,7 +74,9 @@ private:
         std::optional<std::int64_t> frame_end;
         oscillator carrier;
         tone dc;
-        int slack = 0; //!< symbols by which a drifting clock may move the next frame
+        pmt::pmt_t channel; //!< as last tagged
+        complex_t turn;     //!< that it was given
+        int slack = 0;      //!< symbols by which a drifting clock may move the next frame
         std::int64_t last_frame = 0;
         std::int64_t given = 0;
     };
@@ -164,11 +183,18 @@ private:
         carrier.tune(frame.tag_sample, carrier.phase_at(frame.tag_sample),
                      -estimate.frequency / d_sps);
         d_stream->dc = estimate.tones.front();
-        estimate.model.channel =
-            scaled(estimate.model.channel,
-                   std::polar(1.0, estimate.phase + carrier.phase_at(estimate.position * d_sps)));
-
-        const pmt::pmt_t channel = channel_to_pmt(estimate.model);
+        // A channel that is tagged again as the same object costs the later blocks nothing.
+        stream_state& stream = *d_stream;
+        const complex_t turn =
+            std::polar(1.0, estimate.phase + carrier.phase_at(estimate.position * d_sps));
+        if (!estimate.is_confirmed || !stream.channel ||
+            std::norm(turn - stream.turn) * strongest_snr(estimate.model, d_sps) >
+                negligible_error) {
+            estimate.model.channel = scaled(estimate.model.channel, turn);
+            stream.channel = channel_to_pmt(estimate.model);
+            stream.turn = turn;
+        }
+        const pmt::pmt_t& channel = stream.channel;
         tag_output(
             0, item, keys().frame,
             d_encoder.encode(estimate, d_sps, frame.follows, frame.slip, estimate.alternative));

@@ -74,7 +74,7 @@ public:
         for (std::size_t i = 0; i < d_found.size(); ++i) {
             const gr::tag_t& tag = d_found[i];
             if (i + 1 == d_found.size() || d_found[i + 1].offset != tag.offset) {
-                d_errors.attempt("a channel tag", [&] { respond(decode(tag.value), tag.offset); });
+                d_errors.attempt("a channel tag", [&] { answer(tag); });
                 tag_new_taps(tag.offset);
             }
         }
@@ -108,6 +108,17 @@ private:
         return model;
     }
 
+    //! The very same estimate gets the very same taps.
+    void answer(const gr::tag_t& tag)
+    {
+        if (d_tagged && tag.value == d_answered && !d_options_changed) {
+            d_untagged = d_tagged;
+            return;
+        }
+        respond(decode(tag.value), tag.offset);
+        d_answered = tag.value;
+    }
+
     //! The port's queue has no bound, so it is emptied before each design and the newest wins.
     void on_estimate(pmt::pmt_t message)
     {
@@ -137,6 +148,7 @@ private:
 
     void respond(channel_model model, std::uint64_t sample)
     {
+        d_answered = nullptr;
         design_request request{std::move(model), {}, {}, d_policy.margin_db};
         bool changed = !d_taps;
         {
@@ -191,6 +203,7 @@ private:
     void tag_new_taps(std::uint64_t sample)
     {
         if (d_untagged) {
+            d_tagged = d_untagged;
             add_item_tag(0, sample - nitems_read(0) + nitems_written(0), keys().taps,
                          std::exchange(d_untagged, nullptr), alias_pmt());
         }
@@ -208,6 +221,8 @@ private:
     std::optional<channel_model> d_model;
     std::optional<equalizer_design> d_taps;
     pmt::pmt_t d_untagged;
+    pmt::pmt_t d_tagged;   //!< the latest taps
+    pmt::pmt_t d_answered; //!< the estimate that they are for
     int d_since_search = 0;
     std::uint64_t d_designed_at = 0;
     std::uint64_t d_next_sample = 0;

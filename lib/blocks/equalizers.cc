@@ -79,6 +79,7 @@ private:
         d_core =
             stream_equalizer(d_settings.n_rx, d_settings.n_tx, d_settings.sps, d_settings.points);
         d_clock = stream_clock(0);
+        d_tagged_taps = nullptr;
         const std::lock_guard lock(d_mutex);
         d_loops_changed = true;
         d_taps_changed = d_manual_taps.has_value();
@@ -141,6 +142,7 @@ private:
             d_core.set_step_size(d_settings.step_size);
         }
         if (d_taps_changed.exchange(false)) {
+            d_tagged_taps = nullptr;
             switch_taps(*d_manual_taps, 0);
         }
     }
@@ -149,9 +151,17 @@ private:
     {
         d_core.set_taps(design);
         d_has_had_taps = true;
+        d_variances.resize(d_settings.n_tx);
         for (int t = 0; t < d_settings.n_tx; ++t) {
-            tag_output(t, item, keys().noise_variance,
-                       pmt::from_double(output_noise_variance(design, t)));
+            d_variances[t] = pmt::from_double(output_noise_variance(design, t));
+        }
+        tag_variances(item);
+    }
+
+    void tag_variances(int item)
+    {
+        for (int t = 0; t < d_settings.n_tx; ++t) {
+            tag_output(t, item, keys().noise_variance, d_variances[t]);
         }
     }
 
@@ -161,6 +171,7 @@ private:
         std::optional<equalizer_design> taps;
         std::optional<frame_mark> frame;
         bool new_estimate = false;
+        bool same_taps = false; //!< the very object that is running
         std::size_t count = 0;
         for (; count < d_tags.size() &&
                static_cast<std::int64_t>(d_tags[count].tag.offset / d_settings.sps) <=
@@ -168,7 +179,13 @@ private:
              ++count) {
             const gr::tag_t& tag = d_tags[count].tag;
             if (tag.key == keys().taps) {
-                d_errors.attempt("a taps tag", [&] { taps = decode_taps(tag.value); });
+                same_taps = d_tagged_taps && tag.value == d_tagged_taps && !taps;
+                if (!same_taps) {
+                    d_errors.attempt("a taps tag", [&] {
+                        taps = decode_taps(tag.value);
+                        d_tagged_taps = tag.value;
+                    });
+                }
             } else if (tag.key == keys().frame) {
                 d_errors.attempt("a frame tag", [&] { frame = decode_frame(tag.value); });
             }
@@ -184,8 +201,11 @@ private:
         if (taps) {
             switch_taps(*taps, item);
         }
+        if (same_taps) {
+            tag_variances(item);
+        }
         // Taps from a new estimate hold the carrier's phase. Others share the old estimate's.
-        if (taps && new_estimate) {
+        if (new_estimate && (taps || (same_taps && d_core.has_strayed()))) {
             d_core.restart_loops();
         }
     }
@@ -227,6 +247,8 @@ private:
     std::atomic<bool> d_loops_changed = false;
 
     bool d_has_had_taps = false; //!< or has said that it has not
+    pmt::pmt_t d_tagged_taps;
+    std::vector<pmt::pmt_t> d_variances;
     stream_equalizer d_core;
     frame_decoder d_frames;
     stream_clock d_clock{0};

@@ -38,7 +38,7 @@ public:
     receiver_impl(const frame_layout& layout, const receiver_options& options)
         : gr::block(is_blind ? "blind_equalizer" : "receiver",
                     complex_ports(checked_n_rx(options.n_rx)), complex_ports(layout.n_tx)),
-          d_layout(layout), d_encoder(*layout.known), d_sps(options.sps), d_options(options),
+          d_layout(layout), d_encoder(layout), d_sps(options.sps), d_options(options),
           d_stream(std::in_place, layout, options)
     {
         d_merges_inputs = true;
@@ -218,8 +218,9 @@ private:
             tag_outputs(item, keys().lock, pmt::PMT_T);
         }
         if (chunk.index == 0) {
-            tag_outputs(item, keys().frame,
-                        d_encoder.encode(chunk.course, d_sps, !chunk.gains_lock, 0));
+            tag_outputs(
+                item, keys().frame,
+                d_encoder.encode(chunk.course, d_sps, !chunk.gains_lock, 0, chunk.alternative));
         }
         if (!chunk.blank) {
             d_stream->last_output = chunk.course.position + chunk.size();
@@ -291,12 +292,15 @@ private:
         const double gain = chunk.course.gain;
         channel_model model = *chunk.model;
         model.channel = scaled(model.channel, gain);
+        model.conjugate_channel = scaled(model.conjugate_channel, gain);
+        model.noise_pseudo_correlation = scaled(model.noise_pseudo_correlation, gain * gain);
         model.noise_correlation = scaled(model.noise_correlation, gain * gain);
         for (double& variance : model.noise_variance) {
             variance *= gain * gain;
         }
         equalizer_design taps = *chunk.taps;
         taps.feedforward = scaled(taps.feedforward, 1 / gain);
+        taps.conjugate_feedforward = scaled(taps.conjugate_feedforward, 1 / gain);
 
         stream_state& stream = *d_stream;
         stream.channel = channel_to_pmt(model);

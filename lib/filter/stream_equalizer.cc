@@ -78,6 +78,13 @@ void stream_equalizer::restart_loops()
     }
 }
 
+bool stream_equalizer::has_strayed() const
+{
+    const decision_stage* const decisions = d_driver.decisions();
+    return !d_frame.follows || d_timing.engaged() ||
+           (decisions != nullptr && std::norm(decisions->carrier().turn() - 1.0F) > 0.01F);
+}
+
 void stream_equalizer::move_on(int symbols)
 {
     if (symbols != 0) {

@@ -31,6 +31,8 @@ public:
     void start_frame(const frame_mark& frame);
     //! The taps come from a new estimate, which holds the carrier's phase and the timing.
     void restart_loops();
+    //! Whether the loops have since moved the carrier or the clock by much.
+    bool has_strayed() const;
 
     //! Samples of each antenna that push() can take, and would need for so many more outputs.
     int wanted(int outputs) const;

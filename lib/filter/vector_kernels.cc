@@ -119,6 +119,26 @@ void divide(const sample_t* a, const sample_t* b, sample_t* quotient, int count)
     }
 }
 
+void modulate(const sample_t* input, const sample_t& dc, const sample_t* ramp, const sample_t& turn,
+              sample_t* output, int count)
+{
+    const vector offset = pairs(dc.real(), dc.imag());
+    const sample_t factor = turn;
+    int done = 0;
+    for (; done + samples <= count; done += samples) {
+        store(product(hn::Sub(load(input + done), offset), times(load(ramp + done), factor)),
+              output + done);
+    }
+    if (done < count) {
+        sample_t values[samples];
+        sample_t turns[samples];
+        std::copy(input + done, input + count, values);
+        std::copy(ramp + done, ramp + count, turns);
+        store(product(hn::Sub(load(values), offset), times(load(turns), factor)), values);
+        std::copy_n(values, count - done, output + done);
+    }
+}
+
 //! Each stretch's phasor advances in double precision, so rounding does not build up.
 template <bool Multiply>
 HWY_INLINE void oscillate(sample_t* values, int count, std::complex<double> start, double frequency)
@@ -169,6 +189,7 @@ HWY_EXPORT(dot);
 HWY_EXPORT(add_scaled);
 HWY_EXPORT(correlate);
 HWY_EXPORT(divide);
+HWY_EXPORT(modulate);
 HWY_EXPORT(mix);
 HWY_EXPORT(add_tone);
 
@@ -190,6 +211,12 @@ void correlate(const sample_t* values, const sample_t* pattern, int count, int l
 void divide(const sample_t* a, const sample_t* b, sample_t* quotient, int count)
 {
     HWY_DYNAMIC_DISPATCH(divide)(a, b, quotient, count);
+}
+
+void modulate(const sample_t* input, const sample_t& dc, const sample_t* ramp, const sample_t& turn,
+              sample_t* output, int count)
+{
+    HWY_DYNAMIC_DISPATCH(modulate)(input, dc, ramp, turn, output, count);
 }
 
 void mix(sample_t* values, int count, std::complex<double> start, double frequency)

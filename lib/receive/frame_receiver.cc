@@ -13,7 +13,7 @@ namespace
 constexpr int garbage_before_search = 64;
 //! By then a step in gain would have been found and taken out.
 constexpr int silence_before_loss = 96;
-//! A fade that was not foreseen may look like silence, and does not last.
+//! A fade that was not foreseen may look like silence, until a probe sets the tracker right.
 constexpr int silence_in_fading = 1024;
 //! Only an open frame ends by garbage, since nothing else would end it.
 constexpr int garbage_before_loss = 2048;
@@ -281,7 +281,8 @@ bool frame_receiver::run()
 void frame_receiver::watch_chunk()
 {
     using kind = block_verdict::kind;
-    const int patience = d_link.is_fading() ? silence_in_fading : silence_before_loss;
+    const int patience =
+        d_link.is_fading() && d_link.has_probes() ? silence_in_fading : silence_before_loss;
     int done = 0;
     for (const block_verdict& block : d_link.verdicts()) {
         done += block.count;
@@ -350,7 +351,9 @@ bool frame_receiver::close_frame()
         } else if (d_outlook == outlook::changed && !d_found) {
             d_sound_until = end;
         }
-        if (d_outlook != outlook::same) {
+        if (d_outlook == outlook::silent && !broken && !d_awaits_header) {
+            start_search();
+        } else if (d_outlook != outlook::same) {
             start_search(end + (window - d_finder.window()) / 2 + d_layout.anchor_offset);
         }
     }

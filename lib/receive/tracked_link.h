@@ -61,6 +61,7 @@ public:
     //! Of the strongest echo, in the window.
     int strongest_lag() const { return d_learner.echoes().strongest; }
     bool is_fading() const;
+    bool has_probes() const { return d_runs.size() > 1; }
     //! Symbols between the first echo and the last, if they have outgrown max_delay_spread.
     std::optional<int> outgrown_spread() const;
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "support/numeric.h"
+#include "filter/vector_kernels.h"
 
 #include <algorithm>
 #include <array>
@@ -47,15 +47,13 @@ public:
             const auto skip = static_cast<int>(first + done - start);
             const int run = std::min(count - done, stride - skip);
             const sample_t turn(std::polar(1.0, phase_at(start)));
-            for (int i = 0; i < run; ++i) {
-                output[done + i] = (input[done + i] - dc) * (turn * d_steps[skip + i]);
-            }
+            kernels::modulate(input + done, dc, &d_steps[skip], turn, output + done, run);
             done += run;
         }
     }
 
 private:
-    static constexpr int stride = 128;
+    static constexpr int stride = 256;
 
     std::int64_t d_origin = 0;
     double d_phase = 0;

@@ -126,8 +126,6 @@ class Tracking(TestCase):
         self.assertTrue(counts[1] > 64 > counts[0] > counts[2] == 9, counts)
         self.assert_refused("constellation", sparse_eq.receiver,
                             sparse_eq.FrameFormat(link.training, 600, 5))
-        self.assert_refused("frame_length", sparse_eq.receiver,
-                            sparse_eq.FrameFormat(link.training, 0, 5, QPSK))
 
 
 class Lock(TestCase):

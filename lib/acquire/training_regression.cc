@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "acquire/training_regression.h"
+
+#include "filter/fir_kernels.h"
+#include "filter/vector_kernels.h"
+#include "support/size_limits.h"
+
+#include <Eigen/Cholesky>
+
+namespace gr::sparse_eq
+{
+namespace
+{
+
+matrix convolution_matrix(const complex_array<2>& training, int window)
+{
+    const int n_tx = training.extent(0);
+    const int rows = training.extent(1) - window + 1;
+    const int unknowns = window * n_tx;
+    require(
+        unknowns <= limits::dense_order && std::int64_t{rows} * unknowns <= limits::table_entries,
+        "{} symbols of training against {} unknown taps is too large a fit: shorten the training "
+        "or max_delay_spread",
+        training.extent(1), unknowns);
+    matrix columns(rows, unknowns);
+    for (int column = 0; column < unknowns; ++column) {
+        for (int row = 0; row < rows; ++row) {
+            columns(row, column) = training(column % n_tx, row + window - 1 - column / n_tx);
+        }
+    }
+    return columns;
+}
+
+} // namespace
+
+training_regression::training_regression(const complex_array<2>& anchor, int antennas,
+                                         int samples_per_symbol, int lags)
+    : n_rx(antennas), n_tx(anchor.extent(0)), sps(samples_per_symbol), window(lags),
+      training(anchor), gram(stored_gram::of_columns(convolution_matrix(training, window))),
+      rows(training.extent(1) - window + 1), unknowns(window * n_tx),
+      d_lane(round_up(rows, kernels::vector_granule)), d_sums(window)
+{
+    const Eigen::LLT<matrix> factor(to_matrix(gram));
+    if (factor.info() == Eigen::Success && factor.rcond() > 1e-6) {
+        d_inverse = factor.solve(matrix::Identity(unknowns, unknowns));
+    }
+    for (int t = 0; t < n_tx; ++t) {
+        d_training.insert(d_training.end(), &training(t, 0), &training(t, 0) + training.extent(1));
+        d_training.insert(d_training.end(), kernels::vector_granule, 0);
+    }
+}
+
+matrix training_regression::correlate(const matrix& values) const
+{
+    matrix products(unknowns, values.cols());
+    for (int lane = 0; lane < values.cols(); ++lane) {
+        for (int tap = 0; tap < unknowns; ++tap) {
+            products(tap, lane) =
+                rows::dot(&training(tap % n_tx, window - 1 - tap / n_tx), &values(0, lane), rows);
+        }
+    }
+    return products;
+}
+
+matrix training_regression::unexplained(matrix values)
+{
+    const std::ptrdiff_t stride = training.extent(1) + kernels::vector_granule;
+    std::vector<complex_t> cross(unknowns);
+    std::vector<kernels::tap> taps(unknowns);
+    for (int lane = 0; lane < values.cols(); ++lane) {
+        complex_t* const own = &values(0, lane);
+        std::transform(own, own + rows, d_lane.begin(),
+                       [](complex_t value) { return sample_t(value); });
+        for (int t = 0; t < n_tx; ++t) {
+            kernels::correlate(d_lane.data(), &d_training[t * stride + window - 1],
+                               static_cast<int>(d_lane.size()), window, d_sums.data());
+            for (int lag = 0; lag < window; ++lag) {
+                cross[lag * n_tx + t] = d_sums[lag];
+            }
+        }
+        for (int tap = 0; tap < unknowns; ++tap) {
+            taps[tap] = {tap % n_tx * stride - tap / n_tx,
+                         sample_t(rows::dot(&d_inverse(0, tap), cross.data(), unknowns))};
+        }
+        kernels::sparse_fir(&d_training[window - 1], taps.data(), unknowns, d_lane.data(), rows);
+        std::transform(own, own + rows, d_lane.begin(), own,
+                       [](complex_t value, sample_t fitted) { return value - complex_t(fitted); });
+    }
+    return values;
+}
+
+} // namespace gr::sparse_eq

@@ -68,6 +68,11 @@ std::vector<Value> twice(const std::vector<Value>& values, bool spare_single = f
     return both;
 }
 
+std::vector<double> for_each_part(const std::vector<double>& powers, int n_rx)
+{
+    return twice(powers.size() == 1 ? std::vector(n_rx, powers[0]) : powers);
+}
+
 void check_same_shape(const char* name, const array& values, const char* like, const array& other)
 {
     require(values.empty() || values.shape() == other.shape(),
@@ -120,8 +125,8 @@ channel_model augmented(const channel_model& improper)
     const int n_rx = channel.extent(0);
     const int lags = std::max(improper.noise_correlation.extent(2), pseudo.extent(2));
 
-    channel_model model{{}, twice(improper.noise_variance, true)};
-    model.estimate_error = twice(improper.estimate_error, true);
+    channel_model model{{}, for_each_part(improper.noise_variance, n_rx)};
+    model.estimate_error = for_each_part(improper.estimate_error, n_rx);
     if (!improper.real_symbols) {
         model.channel = mirrored(channel, improper.conjugate_channel, channel.shape());
         model.noise_correlation = mirrored(improper.noise_correlation, pseudo, {n_rx, n_rx, lags});

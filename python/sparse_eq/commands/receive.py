@@ -78,7 +78,9 @@ class _Link:
     def __init__(self, waveform: Waveform, arguments: argparse.Namespace, write: FrameWriter | None,
                  overflows: _OverflowCounter, sample_rate: float) -> None:
         self.tally, self.verdict = Tally(waveform), Verdict()
-        self.pattern = None if arguments.any_payload else Pattern(waveform.frame)
+        # With no training, a piece begins anywhere in the pattern.
+        is_blind = len(waveform.frame.known_positions) == 0
+        self.pattern = None if arguments.any_payload or is_blind else Pattern(waveform.frame)
         self.most_frames = arguments.frames or sys.maxsize
         self.write, self.overflows, self.sample_rate = write, overflows, sample_rate
         self.pace = Pace(overflows.rate)

@@ -7,7 +7,7 @@ from concurrent.futures import Future, wait
 from typing import Any, Callable
 
 START_PATIENCE = 10.0  # seconds
-STOP_PATIENCE = 2.0
+STOP_PATIENCE = 1.0  # a command ends within two seconds of a signal
 
 
 def _in_background(action: Callable[[], None]) -> Future[None]:

@@ -115,9 +115,10 @@ def trained(channels: int) -> None:
     rows: list[list[object]] = [["link", "from symbol", "within 1 dB", "median SNR, blind",
                                  "trained", "outputs on one stream"]]
     for condition in CONDITIONS:
+        draws = channels if condition in CONDITIONS[:2] else -(-2 * channels // 5)
         ours, theirs, same = np.transpose([beside_trained(condition, draw)
-                                           for draw in range(channels)])
-        rows.append([condition, condition.settled, f"{np.sum(ours > theirs - 1)} of {channels}",
+                                           for draw in range(draws)])
+        rows.append([condition, condition.settled, f"{np.sum(ours > theirs - 1)} of {draws}",
                      f"{np.median(ours):.1f} dB", f"{np.median(theirs):.1f} dB",
                      int(same.sum()) if condition.ports > 1 else ""])
     print_markdown(rows)
@@ -143,8 +144,8 @@ def settles_at(errors: ComplexArray) -> int:
 
 
 def symbols_to_lock(condition: Condition, samples: ComplexArray) -> int:
-    """The fewest symbols of input, in powers of two and a quarter, that give any output."""
-    for count in (320, 640, 1280, 2560, 5120, 10240):
+    """The fewest symbols of input, of a few lengths tried, that give any output."""
+    for count in (270, 400, 600, 1100, 2200, 4400, 8800):
         if run_chain(samples[:, :2 * count], [blind(condition)]).size:
             return count
     return samples.shape[1] // 2

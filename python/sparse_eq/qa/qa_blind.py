@@ -2,7 +2,7 @@
 """The blind equalizer, on links that are made without the module's blocks."""
 import numpy as np
 import pmt
-from gnuradio import digital, gr_unittest, sparse_eq
+from gnuradio import blocks, digital, gr, gr_unittest, sparse_eq
 from scipy.io import wavfile
 from scipy.signal import correlate, fftconvolve, resample_poly
 
@@ -193,6 +193,15 @@ class Lock(Blind):
         self.assert_whole(found[0], sent[:, :3000], slack=8)
         self.assert_whole(found[1], sent[:, 3100:], slack=8)
 
+    def test_tagged_bursts_with_no_gap_stay_apart(self):
+        bursts = [self.link(QPSK, 1000, 25, taps=4) for _ in range(3)]
+        length = bursts[0][1].shape[1]
+        ends = [tag(length * (i + 1) - 1, "rx_eob") for i in range(3)]
+        found = locks(self.equalize(np.hstack([each for _, each in bursts]), tags=ends))
+        self.assertEqual(len(found), 3)
+        for lock, (sent, _) in zip(found, bursts):
+            self.assert_whole(lock, sent)
+
     def test_no_lock_and_one_log_line(self):
         count = 60000
         carriers = np.pad(self.rng.choice(QPSK, (count // 160, 64)), [(0, 0), (0, 64)])
@@ -251,6 +260,23 @@ class Block(Blind):
         self.assertLessEqual(design.active_taps[0], 9)
         self.assertTrue(output.tags("sparse_eq_channel"))
         self.assertTrue(all(store.num_messages() for store in stores))
+
+    def test_one_lock_holds_for_millions_of_symbols_live_or_not(self):
+        sent = self.rng.choice(QPSK, (1, 20000))
+        samples = through_echoes(np.tile(sent, 2), reference.random_channel(self.rng, length=6))
+        period = self.noisy(samples[:, 20000:60000], 25)[0].tolist()
+        for live in False, True:
+            top, sink = gr.top_block(), blocks.vector_sink_c()
+            top.connect(blocks.vector_source_c(period, True), blocks.head(8, 60 * len(period)),
+                        sparse_eq.blind_equalizer(constellation(QPSK), live=live),
+                        blocks.keep_one_in_n(8, 20000), sink)
+            top.run()
+            # The same symbol of each period: no slip of the count or of the phase.
+            self.assertGreaterEqual(len(sink.data()), 59)
+            self.assertLess(np.ptp(np.real(sink.data()[:59])) + np.ptp(np.imag(sink.data()[:59])),
+                            0.3)
+            self.assertEqual(sum(str(each.key) == "sparse_eq_lock" and pmt.to_bool(each.value)
+                                 for each in sink.tags()), 1)
 
     def test_refusals(self):
         points = constellation(QPSK)

@@ -11,7 +11,7 @@ from scipy.io import wavfile
 
 import qa_grc
 import reference
-from links import QPSK, TestCase, real_data
+from links import COMMAND, QPSK, TestCase, real_data, replay_radio
 from qa_blind import errors, place, snr_db, through_echoes
 
 TUTORIAL = Path(gr.prefix()) / "share/gnuradio/examples/digital/mpsk_stage6.grc"
@@ -102,6 +102,19 @@ class Commands(TestCase):
         reference.gaussian(self.rng, 40000).astype(np.complex64).tofile(self.folder / "noise.cf32")
         self.command("equalize", self.folder / "noise.cf32", "-w", self.waveform(),
                      "--sample-rate", 2000, status=1)
+
+    def test_receive_from_a_radio(self):
+        sent = self.rng.choice(QPSK, (1, 20000))
+        samples = through_echoes(sent, np.array([[[1, 0, 0.4j, -0.2]]]), 0.005, sps=4)
+        samples += 0.05 * reference.gaussian(self.rng, *samples.shape)
+        samples.astype(np.complex64).tofile(self.folder / "heard.cf32")
+        waveform = self.waveform(symbol_rate=250000, pulse={"shape": "rrc", "rolloff": 0.35})
+        self.process(*replay_radio(), COMMAND, "receive", "-w", waveform, "-f", "915M", "--gain", 10,
+                     "--sample-rate", "1M", "--frames", 20, "--duration", 60, "-o", "soft.npy",
+                     "--soapy", f"driver=replay,file0={self.folder}/heard.cf32")
+        soft = np.load(self.folder / "soft.npy")
+        self.assertEqual(soft.shape, (20, 1, 500))
+        self.assertGreater(snr_db(errors(soft.ravel(), sent, QPSK)), 20)
 
     def test_a_satellite_pass(self):
         recording = real_data("lilacsat1.wav")

@@ -10,8 +10,8 @@ namespace
 
 constexpr int longest_delay_spread = 256;
 constexpr int usual_piece = 4096;
-//! How far into its block the walk back starts. The rest need not be gone through twice.
-constexpr int longest_trial = 1024;
+//! Symbols of its block that the walk back goes through, if there are so many.
+constexpr int shortest_trial = 1024;
 //! A lock that ends within so many symbols was none, and nothing of it is given out.
 constexpr int shortest_lock = 128;
 
@@ -222,7 +222,9 @@ std::optional<blind_result> blind_receiver::walk_back(const blind_result& found)
 {
     const blind_link& link = d_search.link();
     const int wanted = blind_track::training_length(link);
-    const int trial = std::min(found.decisions.extent(1), std::max(longest_trial, wanted));
+    // An error in the clock offset spoils a long block's decisions least at its middle.
+    const int count = found.decisions.extent(1);
+    const int trial = std::min(count, std::max({shortest_trial, wanted, (count + wanted) / 2}));
     const std::int64_t end = std::min(found.position + trial + margin(), d_search.position());
     const auto used = static_cast<int>(std::max<std::int64_t>(end - margin() - found.position, 0));
     const std::int64_t first = std::min(d_floor, found.position);

@@ -45,7 +45,7 @@ public:
     {
         require(d_layout.scrambling.empty() && d_layout.pilot == 0.0F,
                 "the estimator takes out neither scrambling nor a pilot: use the receiver");
-        ask_for_large_buffers();
+        ask_for_large_buffers(1 << 16);
         message_port_register_out(ports().channel);
         warn_of_short_training(*d_logger, d_stream->finder);
     }
@@ -81,7 +81,7 @@ private:
         std::int64_t given = 0;
     };
 
-    int wanted(int outputs) override { return ready() < outputs ? 1 << 16 : 0; }
+    int wanted(int outputs) override { return ready() < std::min(outputs, 1 << 13) ? 1 << 13 : 0; }
     bool has_output() override { return ready() > 0; }
     void rewind() override { d_stream.emplace(*this); }
 

@@ -15,8 +15,6 @@ namespace gr::sparse_eq
 namespace
 {
 
-constexpr int large_buffer = 1 << 17;
-
 template <typename Item, typename Buffers>
 std::array<Item*, limits::ports> offset_ports(const Buffers& buffers, int items)
 {
@@ -36,11 +34,11 @@ gr::io_signature::sptr complex_ports(int count)
 
 queued_block::queued_block() : d_errors(d_logger) { set_tag_propagation_policy(TPP_DONT); }
 
-void queued_block::ask_for_large_buffers()
+void queued_block::ask_for_large_buffers(int items)
 {
-    d_wants_large_buffers = true;
+    d_wanted_buffer = items;
     for (int port = 0; port < output_signature()->max_streams(); ++port) {
-        set_min_output_buffer(port, large_buffer);
+        set_min_output_buffer(port, items);
     }
 }
 
@@ -48,9 +46,9 @@ void queued_block::ask_for_large_buffers()
 // start(). A history would lose samples at every unlock(), so a decimation is claimed meanwhile.
 bool queued_block::check_topology(int, int)
 {
-    if (d_wants_large_buffers && d_decimation == 0) {
+    if (d_wanted_buffer > 0 && d_decimation == 0) {
         d_decimation = relative_rate_d();
-        set_relative_rate(1, large_buffer / 2);
+        set_relative_rate(1, d_wanted_buffer / 2);
     }
     return true;
 }

@@ -33,7 +33,7 @@ protected:
     queued_block();
 
     //! With default buffers, waking a thread costs more than a fast block's work on them.
-    void ask_for_large_buffers();
+    void ask_for_large_buffers(int items = 1 << 17);
 
     //! Items of each input worth taking now, to fill so many outputs.
     virtual int wanted(int outputs) = 0;
@@ -69,7 +69,7 @@ private:
     int d_outputs = 0;
     int d_produced = 0; //!< in the present call
     bool d_finished = false;
-    bool d_wants_large_buffers = false;
+    int d_wanted_buffer = 0;        //!< items
     std::uint64_t d_decimation = 0; //!< the true one, while another is claimed
 };
 

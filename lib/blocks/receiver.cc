@@ -43,7 +43,7 @@ public:
     {
         d_merges_inputs = true;
         set_relative_rate(1, options.sps);
-        ask_for_large_buffers();
+        ask_for_large_buffers(1 << 15);
         if constexpr (!is_blind) {
             warn_of_short_training(*d_logger, d_stream->core.finder());
         }

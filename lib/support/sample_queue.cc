@@ -19,7 +19,7 @@ void sample_queue::push(const sample_t* const* inputs, int count)
             std::copy_n(samples.begin() + dropped, held, samples.begin());
         }
         if (full && samples.size() < static_cast<std::size_t>(2 * (held + count))) {
-            samples.resize(4 * (held + count));
+            samples.resize(3 * (held + count));
         }
         kernels::split_phases(inputs[r], 1, samples.data() + held, 0, count); // which sanitizes
     }

@@ -2,6 +2,7 @@
 #include "track/error_meter.h"
 
 #include "filter/feedforward_filter.h"
+#include "filter/vector_kernels.h"
 
 namespace gr::sparse_eq
 {
@@ -47,6 +48,16 @@ double garbage_share(const sample_t* soft, const sample_t* decided, int count, d
         strays += std::norm(soft[k] - decided[k]) < spacing / 8 ? 0 : 1;
     }
     return std::min(1.0, strays / (stray_share_of_garbage * count));
+}
+
+//! 1 unless the errors are mostly those of a wrong gain on right decisions, and then 0.
+double share_not_from_gain(const sample_t* soft, const sample_t* decided, int count)
+{
+    const double power = kernels::energy(decided, count);
+    const complex_t cross = kernels::dot(decided, soft, count);
+    const double error = kernels::energy(soft, count) - 2 * cross.real() + power;
+    const double explained = std::norm(cross - power) / (power * error);
+    return explained > 0.1 ? std::max(1.5 - 5 * explained, 0.0) : 1;
 }
 
 //! Wrong decisions flatten the tracker's gradient by the reliability, and its information by the
@@ -130,6 +141,9 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
                     : quality.spacing() * (1.3 + d_garbage_run[t] / (fading ? 12.0 : 8.0));
             d_garbage_run[t] = share > 0.6 ? std::min(d_garbage_run[t] + block.count, 1 << 20) : 0;
             const double hidden =
+                (silent || d_garbage_run[t] > 2 * block.count
+                     ? 1
+                     : share_not_from_gain(soft[t] + first, decided[t] + first, block.count)) *
                 share * std::min(wrong_by, 0.5 + share) * (block.count - block.known) / block.count;
             verdict.variance[t] = static_cast<float>(error + hidden);
             verdict.decision_weight = std::min(verdict.decision_weight,

@@ -130,10 +130,11 @@ class Tracking(TestCase):
 
 class Lock(TestCase):
     def test_a_design_that_fails_is_logged_and_blanks_its_frame(self):
-        link = Link(1, n_rx=8, sps=2, taps=70, training=256)
+        link = Link(1, n_rx=8, sps=16, taps=2)
         samples = link.samples(link.frames(1), tail=200)
+        samples += 0.2 * reference.gaussian(self.rng, samples.shape[1])  # too wide a band to check
         with captured_log() as log:
-            output = run(samples, link.receiver(num_taps=16384, max_loss_db=1e-4))
+            output = run(samples, link.receiver(num_taps=16384))
         self.assertIn("shorten num_taps", "".join(log))
         assert_array_equal(output.data, np.zeros((1, 600)))
 

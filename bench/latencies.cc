@@ -4,6 +4,8 @@
 #include "filter/stream_equalizer.h"
 #include "receive/frame_receiver.h"
 
+#include <chrono>
+
 //! The most samples that each stage holds back, found by feeding it a few at a time.
 namespace gr::sparse_eq::bench
 {
@@ -60,13 +62,19 @@ void measure(benchmark::State& state)
 
         frame_receiver receiver(layout, {1, 2});
         std::int64_t given = 0;
+        double slowest = 0;
         state.counters["receiver"] = most_held(link, [&](const sample_t* const* input, int count) {
+            const auto start = std::chrono::steady_clock::now();
             receiver.push(input, count);
             while (const auto* chunk = receiver.next()) {
                 given = 2 * (chunk->course.position + chunk->size());
             }
+            const std::chrono::duration<double, std::micro> took =
+                std::chrono::steady_clock::now() - start;
+            slowest = std::max(slowest, took.count());
             return given;
         });
+        state.counters["receiver's slowest call, in microseconds"] = slowest;
     }
 }
 

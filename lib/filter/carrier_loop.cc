@@ -198,7 +198,7 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
             d_gain_drift = 0;
             holds = false;
         }
-        if (d_phase_drift * d_phase_drift > alarm) {
+        if (d_phase_drift * d_phase_drift > alarm * 1) {
             bend();
         }
         if (was_following) {

@@ -95,11 +95,16 @@ void link_learner::weigh_samples(const equalized_chunk& chunk)
     float* const weights = &d_symbol_weights[d_history];
     const auto& positions = chunk.known.positions;
     auto known = std::lower_bound(positions.begin(), positions.end(), chunk.index);
+    // With no probe to wait for, doubtful decisions are all that there is to go by.
+    const bool is_alone = known == positions.end() || *known > chunk.index + longest_chunk / 2;
     int first = 0;
     for (const block_verdict& block : chunk.verdicts) {
+        float weight = block.decision_weight;
+        if (is_alone && weight > 0.05F && block.state < block_verdict::kind::garbage) {
+            weight = std::sqrt(std::sqrt(weight));
+        }
         // Nearly sure is sure, which keeps the runs of one weight long.
-        std::fill_n(weights + first, block.count,
-                    block.decision_weight > 0.97F ? 1 : block.decision_weight);
+        std::fill_n(weights + first, block.count, weight > 0.97F ? 1 : weight);
         first += block.count;
         for (; known != positions.end() && *known < chunk.index + first; ++known) {
             weights[*known - chunk.index] = block.training_weight;

@@ -60,6 +60,7 @@ public:
     int widest_window() const { return d_longest_window; }
     //! Of the strongest echo, in the window.
     int strongest_lag() const { return d_learner.echoes().strongest; }
+    std::int64_t designs() const { return d_schedule.designs(); }
     bool is_fading() const;
     bool has_probes() const { return d_runs.size() > 1; }
     //! Symbols between the first echo and the last, if they have outgrown max_delay_spread.

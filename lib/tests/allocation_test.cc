@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "receive/frame_receiver.h"
 #include "tests/simulated_link.h"
 
 #include <gnuradio/block_detail.h>
@@ -81,7 +82,35 @@ class allocation_test : public CppUnit::TestFixture
 {
     CPPUNIT_TEST_SUITE(allocation_test);
     CPPUNIT_TEST(work_allocates_nothing_between_designs);
+    CPPUNIT_TEST(a_locked_receiver_allocates_nothing_between_designs);
     CPPUNIT_TEST_SUITE_END();
+
+    void a_locked_receiver_allocates_nothing_between_designs()
+    {
+        for (const double doppler : {0.0, 1e-4}) {
+            random_values random(7);
+            const frame_format frame = qam_frame(2, 1, 128, 2000, 4);
+            link_simulator link(random.channel(2, 1, 4), 2, 0, {0.003, 0, doppler});
+            const streams samples = through(link, random_frames(random, frame, 150), 0.003);
+            frame_receiver core(frame_layout(frame), {2, 2});
+            long counted = 0;
+            int quiet_calls = 0;
+            for (std::size_t done = 0; done + 1000 <= samples[0].size(); done += 1000) {
+                const std::array inputs = {&samples[0][done], &samples[1][done]};
+                const std::int64_t designs = core.link().designs();
+                const long before = allocations;
+                core.push(inputs.data(), 1000);
+                while (core.next() != nullptr) {
+                }
+                if (2 * done > samples[0].size() && designs == core.link().designs()) {
+                    counted += allocations - before;
+                    ++quiet_calls;
+                }
+            }
+            CPPUNIT_ASSERT(core.is_locked() && quiet_calls > 250);
+            CPPUNIT_ASSERT_EQUAL(0L, counted);
+        }
+    }
 
     void work_allocates_nothing_between_designs()
     {

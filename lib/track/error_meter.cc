@@ -138,7 +138,7 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
             const double wrong_by =
                 silent && !fading
                     ? 1
-                    : quality.spacing() * (1.3 + d_garbage_run[t] / (fading ? 12.0 : 8.0));
+                    : quality.spacing() * (1.15 + d_garbage_run[t] / (fading ? 12.0 : 8.0));
             d_garbage_run[t] = share > 0.6 ? std::min(d_garbage_run[t] + block.count, 1 << 20) : 0;
             const double hidden =
                 (silent || d_garbage_run[t] > 2 * block.count

@@ -11,6 +11,7 @@ from typing import Any, Iterator
 from gnuradio.sparse_eq.plots.saving import picture
 
 import growth
+import receiver
 from tables import print_markdown
 
 FIR, FFT, DENSE = "fir_filter_ccc", "fft_filter_ccc", "dense Cholesky"
@@ -48,40 +49,39 @@ class Results:
 
 
 def ratio_rows(results: Results) -> Iterator[list[str]]:
-    def row(label: str, target: str, values: Any, style: str = "{:.3g}x") -> list[str]:
-        return [label, target, *(style.format(value) for value in values)]
+    def row(label: str, values: Any, style: str = "{:.3g}x") -> list[str]:
+        return [label, *(style.format(value) for value in values)]
 
-    def against(label: str, target: str, work: str, peer_work: str, peer: str) -> list[str]:
-        return row(f"{label}, against {peer}", target, [
+    def against(label: str, work: str, peer_work: str, peer: str) -> list[str]:
+        return row(f"{label}, against {peer}", [
             results.rate(work, who) / results.rate(peer_work, peer) for who in results.targets])
 
-    def share(label: str, target: str, work: str, factor: float, other: str) -> list[str]:
-        return row(label, target, [
+    def share(label: str, work: str, factor: float, other: str) -> list[str]:
+        return row(label, [
             factor * results.rate(work, who) / results.rate(other, who)
             for who in results.targets], "{:.0%}")
 
-    for span, target in [(80, "12x"), (512, "50x")]:
-        for peer, aim in [(FIR, target), (FFT, "2x"), ("liquid firfilt", "")]:
-            yield against(f"kernel, 32 of {span}", aim, f"32 of {span}", f"span {span}", peer)
-    yield share("kernel, 32 of 80, share of peak", "70%", "32 of 80", 4 * 32, "peak")
-    yield row(f"kernel, worst density and span, against {FFT}", "1x", [
+    for span in (80, 512):
+        for peer in (FIR, FFT, "liquid firfilt"):
+            yield against(f"kernel, 32 of {span}", f"32 of {span}", f"span {span}", peer)
+    yield share("kernel, 32 of 80, share of peak", "32 of 80", 4 * 32, "peak")
+    yield row(f"kernel, worst density and span, against {FFT}", [
         min(results.rate(f"{active} of {span}", who) / results.rate(f"span {span}", FFT)
             for span in SPANS for active in results.densities(span)) for who in results.targets])
     for work, streams in [("2 sps", 1), ("2x2", 2), ("4x4", 4)]:
-        yield share(f"kernel, {work}, share of the SISO rate", "80%", work, streams, "32 of 80")
-    yield share("DFE kernel, 24 + 8, share of the linear rate", "50%", "DFE kernel", 1, "32 of 80")
-    yield against("adapting DFE kernel, 80 + 8", "", "LMS kernel", "LMS kernel", "liquid eqlms")
-    for peer, target in [("stock adapting", "100x"), ("stock frozen", "6x")]:
-        yield against("DFE block, 80 + 8", target, "DFE block", "DFE block", peer)
-    yield against("adapting DFE block, 80 + 8", "30x", "adapting DFE block", "DFE block",
+        yield share(f"kernel, {work}, share of the SISO rate", work, streams, "32 of 80")
+    yield share("DFE kernel, 24 + 8, share of the linear rate", "DFE kernel", 1, "32 of 80")
+    yield against("adapting DFE kernel, 80 + 8", "LMS kernel", "LMS kernel", "liquid eqlms")
+    for peer in ("stock adapting", "stock frozen"):
+        yield against("DFE block, 80 + 8", "DFE block", "DFE block", peer)
+    yield against("adapting DFE block, 80 + 8", "adapting DFE block", "DFE block",
                   "stock adapting")
-    for peer, target in [(FFT, "1.2x"), ("stock adapting", ""), ("stock frozen", "")]:
-        yield against("linear block, 32 of 80", target, "linear block", "linear block", peer)
-    yield against("whole chain", "20x", "chain", "chain", "corr_est and stock DFE")
-    for work, target in [("design 2x2", "1x"), ("design Brazil B 512", "5x"),
-                         ("design Brazil B 2048", "50x")]:
-        yield against(f"{work}, delay given", target, work, work, DENSE)
-        yield against(f"{work}, delay searched", target, f"{work}, delay searched", work, DENSE)
+    for peer in (FFT, "stock adapting", "stock frozen"):
+        yield against("linear block, 32 of 80", "linear block", "linear block", peer)
+    yield against("whole chain", "chain", "chain", "corr_est and stock DFE")
+    for work in ("design 2x2", "design Brazil B 512", "design Brazil B 2048"):
+        yield against(f"{work}, delay given", work, work, DENSE)
+        yield against(f"{work}, delay searched", f"{work}, delay searched", work, DENSE)
 
 
 def draw(results: Results, path: Path) -> None:
@@ -128,9 +128,10 @@ def main(build: Path) -> None:
              "enable_random_interleaving=true"]
     subprocess.run([folder / "sparse_eq_bench", *(f"--benchmark_{flag}" for flag in flags)],
                    stdout=subprocess.DEVNULL, check=True)
+    receiver.main()
     results = Results(folder / "results.json")
     names = [shown(who) for who in results.targets]
-    print_markdown([["work", "target", *names], *ratio_rows(results)])
+    print_markdown([["work", *names], *ratio_rows(results)])
     print_markdown([["million symbols a second, each stream", *names], *rate_rows(results)])
     print_markdown([["work", "active taps", "median, ms", "slowest, ms"], *design_rows(results)])
     print_markdown([["stage", "most samples held"], *latency_rows(results)])

@@ -105,8 +105,16 @@ bool tap_refit::solve(const channel_model& model)
     // Zeros behind each response let every product run over whole vectors.
     const int stride = round_up(length, 4) + 4;
     const int last_fed_back = d_first_fed_back + static_cast<int>(d_fed_back.size());
+    if (d_weights.size() < d_atoms.size() + changes_per_step) {
+        // Room for the set to grow, so that it seldom has to be made again.
+        const int room = 2 * count + 32;
+        d_atoms.reserve(room);
+        d_weights.resize(room);
+        d_inverse_diagonal.resize(room);
+        d_factor.reset(std::min(room, most_taps + 32));
+    }
+    d_masked.reserve(d_weights.size() * (d_length + 8));
     d_masked.assign(static_cast<std::size_t>(count) * stride, 0);
-    grow_to(d_weights, count);
     d_factor.reset(count);
     for (int i = 0; i < count; ++i) {
         const atom& own = d_atoms[i] = locate(d_atoms[i]);
@@ -169,7 +177,6 @@ bool tap_refit::run(const channel_model& model, equalizer_design& design, bool m
     const int count = feedforward_taps();
     const bool moves = (move_taps || !d_priced) && d_price > 0 && count > 0;
     if (moves) {
-        grow_to(d_inverse_diagonal, count);
         d_factor.inverse_diagonal(d_inverse_diagonal.data());
         for (int i = 0; i < count && !d_priced; ++i) {
             d_price = std::clamp(std::norm(d_weights[i]) / d_inverse_diagonal[i] / d_mse,

@@ -4,6 +4,8 @@
 #include "filter/vector_kernels.h"
 #include "support/size_limits.h"
 
+#include <utility>
+
 namespace gr::sparse_eq
 {
 namespace
@@ -36,6 +38,7 @@ noise_colour::noise_colour(int n_rx, int sps)
     for (int lag = 0; lag < d_sums.extent(2); ++lag) {
         d_taper.push_back(taper(lag, d_sums.extent(2)));
     }
+    d_spare = d_sums;
 }
 
 noise_colour::noise_colour(const channel_model& model, int sps, double symbols)
@@ -97,7 +100,7 @@ void noise_colour::accumulate(complex_array<3>& sums, lanes_view earlier, lanes_
     }
 }
 
-void noise_colour::describe(const double* total, channel_model& model) const
+void noise_colour::describe(const double* total, channel_model& model)
 {
     const int n_rx = d_sums.extent(0);
     const int lags = d_sums.extent(2);
@@ -130,12 +133,16 @@ void noise_colour::describe(const double* total, channel_model& model) const
     const double chance_spread = 8 / (d_symbols * d_sps);
     model.noise_variance.assign(total, total + n_rx);
     if (!(colour >= 2 * by_chance + chance_spread)) {
-        model.noise_correlation = model.noise_pseudo_correlation = {};
+        if (!model.noise_correlation.empty()) {
+            d_spare = std::exchange(model.noise_correlation, {});
+        }
+        model.noise_pseudo_correlation = {};
         return;
     }
     const double share = (1 - least_white_share) * (1 - by_chance / colour);
     if (model.noise_correlation.shape() != d_sums.shape()) {
-        model.noise_correlation = complex_array<3>(d_sums.shape());
+        model.noise_correlation =
+            d_spare.shape() == d_sums.shape() ? std::exchange(d_spare, {}) : d_sums;
     }
     each_entry(d_sums, [&](int r, int s, int lag, complex_t coefficient) {
         model.noise_correlation(r, s, lag) = share * std::sqrt(total[r] * total[s]) * coefficient;

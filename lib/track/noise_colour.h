@@ -29,7 +29,7 @@ public:
 
     //! Splits each antenna's total noise into a white and a coloured part, if any colour is
     //! certain.
-    void describe(const double* total, channel_model& model) const;
+    void describe(const double* total, channel_model& model);
 
 private:
     void accumulate(complex_array<3>& sums, lanes_view earlier, lanes_view later, int count,
@@ -39,6 +39,7 @@ private:
     complex_array<3> d_sums;        //!< [antenna, antenna, lag]
     complex_array<3> d_pseudo_sums; //!< likewise, or empty
     std::vector<sample_t> d_conjugates;
+    complex_array<3> d_spare; //!< storage for a model's colour, which may come and go
     std::vector<double> d_taper;
     double d_symbols = 0;
 };

@@ -21,8 +21,10 @@ namespace gr::sparse_eq
 namespace
 {
 
-//! Within a frame, channel and taps are tagged again no more often than this.
+//! Within a frame, channel and taps are tagged again after this many symbols, or sooner if a tenth
+//! of a second of the signal has passed.
 constexpr int symbols_between_reports = 2048;
+constexpr double reports_per_second = 10;
 //! The noise variance is tagged again when it has changed by 0.3 dB.
 constexpr float variance_tolerance = 1.07F;
 constexpr std::chrono::milliseconds time_between_messages{50};
@@ -315,8 +317,11 @@ private:
         stream_state& stream = *d_stream;
         const bool changed = chunk.revision != stream.reported_revision ||
                              std::abs(chunk.course.gain / stream.reported_gain - 1) > 0.01;
-        const bool due =
-            chunk.index == 0 || (changed && stream.since_report >= symbols_between_reports);
+        const double symbol_rate = stream.output_clock.rate() / d_sps;
+        const bool waited =
+            stream.since_report >= symbols_between_reports ||
+            (symbol_rate > 0 && stream.since_report * reports_per_second >= symbol_rate);
+        const bool due = chunk.index == 0 || (changed && waited);
         stream.since_report =
             std::min((due ? 0 : stream.since_report) + chunk.size(), symbols_between_reports);
         if (!due) {

@@ -27,6 +27,7 @@ void feedforward_filter::list_taps(const complex_array<3>& dense, const equalize
 {
     const complex_t scale = unbiasing(design, stream);
     taps.clear();
+    taps.reserve(static_cast<std::size_t>(dense.extent(1)) * dense.extent(2));
     for (int r = 0; r < dense.extent(1); ++r) {
         for (int m = dense.extent(2) - 1; m >= 0; --m) {
             if (dense(stream, r, m) == 0.0 || scale == 0.0) {

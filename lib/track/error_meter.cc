@@ -36,9 +36,9 @@ struct expectation {
 };
 
 //! The mean of n squared errors passes (1 + 8 / sqrt(n)) times its own about once in 1e9.
-double leap_for(int count)
+double leap_for(int count, bool real)
 {
-    return count == kernels::loop_block ? 2.414 : 1 + 8 / std::sqrt(count);
+    return 1 + (real ? 12 : 8) / (count == kernels::loop_block ? 5.657 : std::sqrt(count));
 }
 
 double garbage_share(const sample_t* soft, const sample_t* decided, int count, double spacing)
@@ -47,7 +47,7 @@ double garbage_share(const sample_t* soft, const sample_t* decided, int count, d
     for (int k = 0; k < count; ++k) {
         strays += std::norm(soft[k] - decided[k]) < spacing / 8 ? 0 : 1;
     }
-    return std::min(1.0, strays / (stray_share_of_garbage * count));
+    return std::min(1.0, strays / (stray_share_of_garbage * std::max(count, 12)));
 }
 
 //! 1 unless the errors are mostly those of a wrong gain on right decisions, and then 0.
@@ -97,7 +97,7 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
             const block_report& block = reports[i];
             const double ratio = block.error[t] / expected_error(block);
             const double weight = block.known + (block.count - block.known) * usual.sensitivity;
-            pull += weight * (std::min(leap_for(block.count), ratio) - 1);
+            pull += weight * (std::min(leap_for(block.count, stage.is_real()), ratio) - 1);
             information += weight * weight / block.count;
         }
         const double variance =
@@ -113,7 +113,7 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
             const decision_quality& quality = stage.quality(block.constellation);
             block_verdict& verdict = verdicts[i];
             const double error = block.error[t] < 1e12F ? block.error[t] : 1e12;
-            const double bound = leap_for(block.count) * expected_error(block);
+            const double bound = leap_for(block.count, stage.is_real()) * expected_error(block);
             const double garbage = block.known * 2 > block.count ? 0.8 : quality.garbage_error();
             const bool silent = block.level < 0.5F && promised < 0.5 && error > 0.5 * garbage;
             if (error < bound && !silent) {

@@ -53,8 +53,10 @@ class Reception:
         power = np.array([np.pad(profile, (0, longest - len(profile))) for profile in profiles]).T
         level = 10 * np.log10(np.maximum(power / power.max(), 1e-4))
         # Each estimate is drawn until the next, or up to a pause between bursts.
-        usual = np.median(np.diff(times)) if len(times) > 1 else len(self.is_payload) / self.rate
-        ends = np.minimum(np.append(times[1:], times[-1] + usual), times + 2 * usual)
+        frame_seconds = len(self.is_payload) / self.rate
+        usual = np.median(np.diff(times)) if len(times) > 1 else frame_seconds
+        ends = np.minimum(np.append(times[1:], times[-1] + usual),
+                          times + max(2 * usual, frame_seconds))
         spaced = np.stack([level, np.full_like(level, np.nan)], axis=-1).reshape(len(level), -1)
         mesh = axes.pcolormesh(
             np.column_stack([times, ends]).ravel(),

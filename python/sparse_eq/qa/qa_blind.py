@@ -55,7 +55,8 @@ def locks(output):
     """Each lock's symbols, [n_tx, length]."""
     marks = [(offset, pmt.to_bool(value)) for offset, value in output.tags("sparse_eq_lock")]
     assert [gains for _, gains in marks] == [True, False] * (len(marks) // 2), marks
-    return [output.data[:, first:last + 1] for (first, _), (last, _) in zip(marks[::2], marks[1::2])]
+    return [output.data[:, first:last + 1]
+            for (first, _), (last, _) in zip(marks[::2], marks[1::2])]
 
 
 class Blind(TestCase):

@@ -109,8 +109,9 @@ class Commands(TestCase):
         samples += 0.05 * reference.gaussian(self.rng, *samples.shape)
         samples.astype(np.complex64).tofile(self.folder / "heard.cf32")
         waveform = self.waveform(symbol_rate=250000, pulse={"shape": "rrc", "rolloff": 0.35})
-        self.process(*replay_radio(), COMMAND, "receive", "-w", waveform, "-f", "915M", "--gain", 10,
-                     "--sample-rate", "1M", "--frames", 20, "--duration", 60, "-o", "soft.npy",
+        self.process(*replay_radio(), COMMAND, "receive", "-w", waveform, "-f", "915M",
+                     "--gain", 10, "--sample-rate", "1M", "--frames", 20, "--duration", 60,
+                     "-o", "soft.npy",
                      "--soapy", f"driver=replay,file0={self.folder}/heard.cf32")
         soft = np.load(self.folder / "soft.npy")
         self.assertEqual(soft.shape, (20, 1, 500))

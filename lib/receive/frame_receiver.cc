@@ -354,16 +354,19 @@ bool frame_receiver::close_frame()
         if (d_outlook == outlook::silent && !broken && !d_awaits_header) {
             start_search();
         } else if (d_outlook != outlook::same) {
-            start_search(end + (window - d_finder.window()) / 2 + d_layout.anchor_offset);
+            // One alternative may resemble another that comes a little late, so none is favoured.
+            const std::int64_t due =
+                end + (window - d_finder.window()) / 2 + d_layout.anchor_offset;
+            start_search(d_layout.alternatives.empty() ? std::optional(due) : std::nullopt);
         }
     }
     if (d_outlook != outlook::same && !searched_past(end + window)) {
         return false;
     }
     const bool found_in_place = d_found && std::abs(d_found->position - end) <= window;
-    const bool keeps_link =
-        d_outlook == outlook::same ||
-        (d_outlook == outlook::changed && !(d_found && d_found->position <= end + window));
+    const bool keeps_link = d_outlook == outlook::same ||
+                            (d_outlook == outlook::changed && d_layout.alternatives.empty() &&
+                             !(d_found && d_found->position <= end + window));
     d_outlook.reset();
     d_chunk.loses_lock = !keeps_link && !found_in_place;
     d_state = d_chunk.loses_lock ? state::searching : state::running;

@@ -132,7 +132,8 @@ def design(channel: _Array, noise_variance: _Array, num_taps: int, feedback_span
            feedback_dictionary: str = "circulant", literal: bool = False,
            noise_correlation: _Array | None = None,
            estimate_error: _Array | None = None, conjugate_channel: _Array | None = None,
-           noise_pseudo_correlation: _Array | None = None, real_symbols: bool = False) -> Design: ...
+           noise_pseudo_correlation: _Array | None = None,
+           real_symbols: bool = False) -> Design: ...
 
 
 def _design_each(channel: _Array, noise_variance: float, num_taps: int, feedback_span: int,

@@ -152,12 +152,13 @@ class Trial:
 
 
 def curves(frames: int, path: Path) -> None:
-    with picture(path, "Two equal paths, 2 ms apart, with 1 Hz of Doppler spread", (10, 3.4)) as figure:
+    with picture(path, "Two equal paths 2 ms apart, 1 Hz of spread", (10, 3.4)) as figure:
         panels: Any = figure.subplots(1, len(REQUIRED_DB), sharey=True)
         for panel, (name, required) in zip(panels, REQUIRED_DB.items()):
             trial = Trial(name, Channel(), frames)
             for kind, highest in [("receiver", -1), ("live", -1), ("ideal DFE", -4)]:
-                levels = required + highest - np.array([4.5, 3, 1.5, 0]) * (1 + (name == "64qam") / 2)
+                step = 2.25 if name == "64qam" else 1.5
+                levels = required + highest - step * np.arange(3, -1, -1)
                 rates = np.array([trial.bit_error_rate(level, kind) for level in levels])
                 print(name, kind, dict(zip(levels, rates)), flush=True)
                 panel.semilogy(levels, np.maximum(rates, 1e-7), "o-", markersize=4, label=kind)

@@ -4,7 +4,7 @@
 #include "blocks/queued_block.h"
 #include "blocks/tags.h"
 #include "design/checks.h"
-#include "design/design_worker.h"
+#include "design/tap_schedule.h"
 #include "support/size_limits.h"
 
 #include <atomic>
@@ -14,14 +14,18 @@ namespace gr::sparse_eq
 namespace
 {
 
-const redesign_policy& checked(const redesign_policy& policy)
+tap_schedule::policy checked(const redesign_policy& policy)
 {
     require(policy.when == "always" || policy.when == "periodic" || policy.when == "degraded",
             "redesign is '{}', but must be one of always, periodic, degraded", policy.when);
     require(policy.when != "periodic" || policy.period > 0,
             "period is {}, but periodic redesign needs 1 symbol or more", policy.period);
     require_range("margin_db", policy.margin_db, 0.0, 100.0);
-    return policy;
+    using trigger = tap_schedule::policy::trigger;
+    return {policy.when == "always"     ? trigger::always
+            : policy.when == "periodic" ? trigger::periodic
+                                        : trigger::degraded,
+            policy.live, policy.period, policy.margin_db};
 }
 
 class designer_impl : public designer
@@ -29,13 +33,11 @@ class designer_impl : public designer
 public:
     designer_impl(const design_options& options, int n_rx, int n_tx, const redesign_policy& policy)
         : gr::sync_block("designer", complex_ports(checked_n_rx(n_rx)), complex_ports(n_rx)),
-          d_n_rx(n_rx), d_n_tx(checked_n_tx(n_tx)), d_policy(checked(policy)), d_options(options),
-          d_errors(d_logger)
+          d_n_rx(n_rx), d_n_tx(checked_n_tx(n_tx)), d_options(options), d_errors(d_logger),
+          d_schedule(checked(policy))
     {
         check_options(options, n_tx);
-        if (policy.live) {
-            d_worker.emplace();
-        }
+        d_schedule.set_options(options);
         set_tag_propagation_policy(TPP_ONE_TO_ONE);
         message_port_register_out(ports().design);
         message_port_register_in(ports().channel);
@@ -140,64 +142,36 @@ private:
         if (d_model && d_options_changed) {
             respond(*d_model, sample);
         }
-        if (auto finished = d_worker ? d_worker->take() : std::nullopt) {
-            adopt(*finished);
-            d_untagged = design_to_pmt(carry_over(*finished, *d_model));
+        if (d_model) {
+            d_schedule.collect(*d_model);
+            announce();
         }
     }
 
     void respond(channel_model model, std::uint64_t sample)
     {
         d_answered = nullptr;
-        design_request request{std::move(model), {}, {}, d_policy.margin_db};
-        bool changed = !d_taps;
-        {
+        if (d_options_changed.exchange(false)) {
             const std::lock_guard lock(d_mutex);
-            request.options = d_options;
-            changed = d_options_changed.exchange(false) || changed;
+            d_schedule.set_options(d_options);
         }
-        if (!changed && d_policy.when == "degraded") {
-            request.present = d_taps;
-        }
-        const bool due =
-            changed || d_policy.when != "periodic" ||
-            sample - d_designed_at >= std::uint64_t{1} * d_policy.period * request.options.sps;
-
-        const auto carried =
-            d_taps ? std::optional(carry_over(*d_taps, request.model)) : std::nullopt;
-        if (due && !changed && !request.options.delay && keeps_delay(*carried)) {
-            request.options.delay = carried->delay;
-        }
-        if (const auto fresh = due && !d_worker ? run(request) : std::nullopt) {
-            d_untagged = adopt(*fresh);
-        } else if (carried) {
-            d_untagged = design_to_pmt(*carried);
-        }
-        d_model = request.model;
-        d_designed_at = due ? sample : d_designed_at;
-        if (due && d_worker) {
-            d_worker->submit(std::move(request));
-        }
+        const int sps = d_schedule.options().sps;
+        const auto elapsed = static_cast<std::int64_t>(sample / sps - d_model_sample / sps);
+        d_model_sample = sample;
+        d_schedule.update(model, elapsed);
+        d_model = std::move(model);
+        announce();
     }
 
-    //! The search costs more than the design, so a channel that has hardly moved mostly skips it.
-    bool keeps_delay(const equalizer_design& carried)
+    //! New taps wait for their tag, and a new design goes out as a message too.
+    void announce()
     {
-        constexpr int designs_per_search = 16;
-        constexpr double hardly_db = 1.5;
-        const bool alike = std::equal(
-            carried.mse.begin(), carried.mse.end(), d_taps->mse.begin(),
-            [](double now, double then) { return std::abs(to_db(now / then)) < hardly_db; });
-        d_since_search = alike ? (d_since_search + 1) % designs_per_search : 0;
-        return d_since_search > 0;
-    }
-
-    pmt::pmt_t adopt(const equalizer_design& taps)
-    {
-        d_taps = taps;
-        pmt::pmt_t message = design_to_pmt(taps);
-        message_port_pub(ports().design, message);
-        return message;
+        if (std::exchange(d_revision, d_schedule.revision()) != d_schedule.revision()) {
+            d_untagged = design_to_pmt(d_schedule.taps());
+        }
+        if (std::exchange(d_designs, d_schedule.designs()) != d_schedule.designs()) {
+            message_port_pub(ports().design, design_to_pmt(d_schedule.designed()));
+        }
     }
 
     void tag_new_taps(std::uint64_t sample)
@@ -211,20 +185,19 @@ private:
 
     int d_n_rx;
     int d_n_tx;
-    redesign_policy d_policy;
     std::mutex d_mutex;
     design_options d_options;
     std::atomic<bool> d_options_changed = false;
 
     error_log d_errors;
-    std::optional<design_worker> d_worker;
+    tap_schedule d_schedule;
     std::optional<channel_model> d_model;
-    std::optional<equalizer_design> d_taps;
+    std::uint64_t d_model_sample = 0;
     pmt::pmt_t d_untagged;
-    pmt::pmt_t d_tagged;   //!< the latest taps
-    pmt::pmt_t d_answered; //!< the estimate that they are for
-    int d_since_search = 0;
-    std::uint64_t d_designed_at = 0;
+    pmt::pmt_t d_tagged;         //!< the latest taps
+    pmt::pmt_t d_answered;       //!< the estimate that they are for
+    std::int64_t d_revision = 0; //!< of the schedule, as last announced
+    std::int64_t d_designs = 0;
     std::uint64_t d_next_sample = 0;
     std::vector<gr::tag_t> d_found;
 };

@@ -49,11 +49,17 @@ double tap_schedule::basis::staleness(const channel_model& model, int sps) const
     return worst;
 }
 
-tap_schedule::tap_schedule(bool live)
+tap_schedule::tap_schedule(const policy& rules) : d_policy(rules)
 {
-    if (live) {
+    if (rules.live) {
         d_worker.emplace();
     }
+}
+
+void tap_schedule::set_options(const design_options& options)
+{
+    d_options = options;
+    d_outdated = true;
 }
 
 void tap_schedule::set_limits(double max_loss_db, std::optional<int> max_taps)
@@ -74,6 +80,12 @@ void tap_schedule::set_spans(int num_taps, int feedback_span, int sps)
 
 void tap_schedule::adopt(equalizer_design taps)
 {
+    ++d_revision;
+    ++d_designs;
+    if (!tracks()) {
+        d_designed = d_taps = std::move(taps);
+        return;
+    }
     d_refits.resize(taps.mse.size());
     d_is_improper = is_widely_linear(taps);
     d_is_real = taps.real_symbols;
@@ -91,8 +103,6 @@ void tap_schedule::adopt(equalizer_design taps)
     for (std::size_t t = 0; t < d_refits.size(); ++t) {
         d_refits[t].adopt(d_taps, static_cast<int>(t), price);
     }
-    ++d_revision;
-    ++d_designs;
 }
 
 template <typename Step>
@@ -129,6 +139,10 @@ bool tap_schedule::follow(const channel_model& model, int symbols)
 
 bool tap_schedule::design_is_due(const channel_model& model) const
 {
+    if (!tracks()) {
+        return d_outdated || d_designs == 0 || d_policy.when != policy::trigger::periodic ||
+               d_since_design >= d_policy.period;
+    }
     // Symbols that take about as long to filter as one design does.
     const std::int64_t cost = std::int64_t{d_options.num_taps} * model.channel.extent(0) *
                               model.channel.extent(1) * (32 + d_options.feedback_span) / 2;
@@ -141,38 +155,76 @@ bool tap_schedule::design_is_due(const channel_model& model) const
            (staleness > 0.5 && (taps_are_fixed || d_since_design > 4 * cost));
 }
 
-void tap_schedule::update(const channel_model& model, int symbols)
+//! The search for the delay costs more than the design, so a channel that has hardly moved mostly
+//! skips it.
+design_request tap_schedule::request_for(const channel_model& model)
+{
+    constexpr int designs_per_search = 16;
+    constexpr double hardly_db = 1.5;
+    design_request request{model, d_options, {}, d_policy.margin_db};
+    if (std::exchange(d_outdated, false) || d_designs == 0 || tracks()) {
+        return request;
+    }
+    if (d_policy.when == policy::trigger::degraded) {
+        request.present = d_designed;
+    }
+    if (!d_options.delay) {
+        const bool alike = std::equal(
+            d_taps.mse.begin(), d_taps.mse.end(), d_designed.mse.begin(),
+            [](double now, double then) { return std::abs(to_db(now / then)) < hardly_db; });
+        d_since_delay_search = alike ? (d_since_delay_search + 1) % designs_per_search : 0;
+        request.options.delay =
+            d_since_delay_search > 0 ? std::optional(d_taps.delay) : std::nullopt;
+    }
+    return request;
+}
+
+void tap_schedule::update(const channel_model& model, std::int64_t symbols)
 {
     d_since_restart += symbols;
     d_since_design += symbols;
     d_since_move += symbols;
-    if (design_is_due(model)) {
-        d_outdated = false;
-        d_since_design = 0;
-        d_designed_for.take(model);
-        if (!d_worker) {
-            adopt(design(model, d_options));
-            d_weighed_for.take(model);
-            return;
-        }
-        d_worker->submit({model, d_options});
+    if (!tracks() && d_designs > 0) {
+        reweigh(model);
     }
+    if (design_is_due(model)) {
+        d_since_design = 0;
+        if (tracks()) {
+            d_designed_for.take(model);
+        }
+        if (d_worker) {
+            d_worker->submit(request_for(model));
+        } else if (auto fresh = run(request_for(model))) {
+            adopt(*std::move(fresh));
+            d_weighed_for = d_designed_for;
+        }
+    }
+    collect(model);
+    // New weights cost about the square of the tap count, so more taps put up with more.
+    if (tracks() &&
+        d_weighed_for.staleness(model, d_options.sps) >
+            0.003 +
+                *std::max_element(d_taps.active_taps.begin(), d_taps.active_taps.end()) * 5e-5) {
+        reweigh(model);
+    }
+}
+
+void tap_schedule::collect(const channel_model& model)
+{
     if (auto finished = d_worker ? d_worker->take() : std::nullopt) {
         adopt(*std::move(finished));
-        reweigh(model);
-        return;
-    }
-    // New weights cost about the square of the tap count, so more taps put up with more.
-    const int taps = *std::max_element(d_taps.active_taps.begin(), d_taps.active_taps.end());
-    if (d_weighed_for.staleness(model, d_options.sps) > 0.003 + taps * 5e-5) {
         reweigh(model);
     }
 }
 
 void tap_schedule::reweigh(const channel_model& model)
 {
-    d_weighed_for.take(model);
     ++d_revision;
+    if (!tracks()) {
+        d_taps = carry_over(d_designed, model);
+        return;
+    }
+    d_weighed_for.take(model);
     if (d_is_improper) {
         refit_taps(augmented(model));
         d_reduced = reduced(d_taps, d_is_real);

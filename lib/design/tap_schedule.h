@@ -9,22 +9,48 @@
 namespace gr::sparse_eq
 {
 
-//! Keeps taps in step with a tracked channel. The more it has moved, the more is done: nothing,
-//! new weights, or a whole design. A design waits until its cost is small beside the filtering.
+/*!
+ * Keeps taps in step with a channel: decides when to design, does that here or on a worker thread,
+ * and adjusts the taps in between.
+ */
 class tap_schedule
 {
 public:
-    explicit tap_schedule(bool live);
+    struct policy {
+        enum class trigger {
+            always,   //!< design for every channel
+            periodic, //!< once `period` symbols have passed
+            degraded, //!< once the loss passes the limit by `margin_db`
+            //! For a tracked channel, which comes too often for those. The more it has moved, the
+            //! more is done: nothing, new weights, or a design if that costs little beside the
+            //! filtering. With the other triggers, taps are only scaled between designs.
+            tracking
+        };
 
+        trigger when;
+        bool live;
+        std::int64_t period = 0;
+        double margin_db = 0;
+    };
+
+    explicit tap_schedule(const policy& rules);
+
+    //! The next update() designs.
+    void set_options(const design_options& options);
     const design_options& options() const { return d_options; }
     void set_limits(double max_loss_db, std::optional<int> max_taps);
     //! Takes effect at the next restart().
     void set_spans(int num_taps, int feedback_span, int sps);
 
+    //! For the channel as it is after so many more symbols. Throws what a design throws.
+    void update(const channel_model& model, std::int64_t symbols);
+    //! Adopts a design that the worker has finished, adjusted to this channel.
+    void collect(const channel_model& model);
+
     // These return false, and never throw, if there can be no taps for this channel.
     //! Forgets the old taps, and waits for new ones.
     bool restart(const channel_model& model);
-    //! After so many more symbols.
+    //! As update().
     bool follow(const channel_model& model, int symbols);
     //! Why a design has failed since the last call, if one has. A faded-out channel is no failure.
     std::exception_ptr take_failure() { return std::exchange(d_failure, nullptr); }
@@ -33,6 +59,8 @@ public:
     //! Counts every change of the taps.
     std::int64_t revision() const { return d_revision; }
     std::int64_t designs() const { return d_designs; }
+    //! The last design as it was made, unless tracking.
+    const equalizer_design& designed() const { return d_designed; }
 
 private:
     //! A channel that taps were made for.
@@ -48,13 +76,17 @@ private:
 
     template <typename Step>
     bool attempt(const channel_model& model, Step step);
-    void update(const channel_model& model, int symbols);
+    design_request request_for(const channel_model& model);
+    bool tracks() const { return d_policy.when == policy::trigger::tracking; }
     bool design_is_due(const channel_model& model) const;
     void reweigh(const channel_model& model);
     void refit_taps(const channel_model& link);
     void adopt(equalizer_design taps);
 
+    policy d_policy;
     design_options d_options;
+    equalizer_design d_designed;
+    int d_since_delay_search = 0; //!< designs
     std::optional<design_worker> d_worker;
     //! Those of an improper link are kept in their augmented form, and reduced for the filter.
     equalizer_design d_taps;

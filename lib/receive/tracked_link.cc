@@ -56,7 +56,8 @@ tracked_link::tracked_link(const frame_layout& layout, const receiver_options& o
       d_longest_window(longest_window(d_least_window, options)), d_usual_window(d_least_window),
       d_learner(options.n_rx, layout.n_tx, options.sps, d_longest_window,
                 !layout.anchor.empty() && has_real_symbols(layout)),
-      d_schedule(options.live), d_synchronizer(options.sps),
+      d_schedule({tap_schedule::policy::trigger::tracking, options.live}),
+      d_synchronizer(options.sps),
       d_samples(options.n_rx * options.sps, 8,
                 longest_chunk + 16 +
                     options.num_taps.value_or(default_span(d_longest_window, options.sps)) /

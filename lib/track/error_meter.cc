@@ -3,7 +3,9 @@
 
 #include "filter/feedforward_filter.h"
 #include "filter/vector_kernels.h"
+#include "solve/row_kernels.h"
 
+#include <utility>
 namespace gr::sparse_eq
 {
 namespace
@@ -60,6 +62,25 @@ double share_not_from_gain(const sample_t* soft, const sample_t* decided, int co
     return explained > 0.1 ? std::max(1.5 - 5 * explained, 0.0) : 1;
 }
 
+//! Wrong decisions come back through the feedback in bursts, which the distances mostly hide.
+//! A decision is off by E|n - e|^2 = variance (1 - 2 reliability) + apparent error.
+//! One wrong decision brings on about 0.3 more.
+double with_error_propagation(const equalizer_design& taps, int stream,
+                              const decision_quality& quality, double variance)
+{
+    const double reliability = quality.reliability(variance);
+    if (reliability > 0.999 || taps.feedback.empty()) {
+        return variance;
+    }
+    const complex_t* const feedback = &taps.feedback(stream, 0, 0);
+    const double power =
+        rows::dot(feedback, feedback, taps.feedback.extent(1) * taps.feedback.extent(2)).real() *
+        std::norm(unbiasing(taps, stream));
+    const double wrong =
+        std::clamp(variance * (1 - 2 * reliability) + quality.apparent_error(variance), 0.0, 1.0);
+    return variance + 1.3 * std::min(power, 2.0) * wrong;
+}
+
 //! Wrong decisions flatten the tracker's gradient by the reliability, and its information by the
 //! square.
 float weight_of(double reliability) { return static_cast<float>(reliability * reliability); }
@@ -108,6 +129,7 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
 
         int weighed = -1;
         float weight = 0;
+        double claimed = 0;
         for (int i = 0, first = 0; first < count; first += verdicts[i++].count) {
             const block_report& block = reports[i];
             const decision_quality& quality = stage.quality(block.constellation);
@@ -117,11 +139,13 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
             const double garbage = block.known * 2 > block.count ? 0.8 : quality.garbage_error();
             const bool silent = block.level < 0.5F && promised < 0.5 && error > 0.5 * garbage;
             if (error < bound && !silent) {
-                weight = weighed == block.constellation ? weight
-                                                        : weight_of(quality.reliability(variance));
-                weighed = block.constellation;
+                if (std::exchange(weighed, block.constellation) != block.constellation) {
+                    weight = weight_of(quality.reliability(variance));
+                    claimed = with_error_propagation(taps, t, quality, variance);
+                }
                 d_garbage_run[t] = 0;
-                verdict.variance[t] = static_cast<float>(variance);
+                verdict.variance[t] =
+                    static_cast<float>(block.known < block.count ? claimed : variance);
                 verdict.decision_weight = std::min(verdict.decision_weight, weight);
                 if (verdict.state == kind::unproven && bound < garbage) {
                     verdict.state = kind::sound;
@@ -138,7 +162,7 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
             const double wrong_by =
                 silent && !fading
                     ? 1
-                    : quality.spacing() * (1.15 + d_garbage_run[t] / (fading ? 12.0 : 8.0));
+                    : quality.spacing() * (1.15 + d_garbage_run[t] / (fading ? 24.0 : 8.0));
             d_garbage_run[t] = share > 0.6 ? std::min(d_garbage_run[t] + block.count, 1 << 20) : 0;
             const double hidden =
                 (silent || d_garbage_run[t] > 2 * block.count

@@ -148,7 +148,7 @@ def symbols_to_lock(condition: Condition, samples: ComplexArray) -> int:
     for count in (270, 400, 600, 1100, 2200, 4400, 8800):
         if run_chain(samples[:, :2 * count], [blind(condition)]).size:
             return count
-    return samples.shape[1] // 2
+    return len(samples[0]) // 2
 
 
 def stock(channels: int) -> None:
@@ -188,7 +188,7 @@ def rate(samples: ComplexArray, chain: Callable[[], Sequence[Any]]) -> float:
         start = time.process_time()
         flowgraph.run()
         seconds.append(time.process_time() - start)
-    return samples.shape[1] / 2e6 / min(seconds)
+    return len(samples[0]) / 2e6 / min(seconds)
 
 
 def speed(channels: int) -> None:

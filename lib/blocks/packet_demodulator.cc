@@ -97,6 +97,9 @@ private:
                                        pmt::init_u8vector(packet->bytes.size(), packet->bytes)));
         }
         d_damaged = d_decoder.damaged();
+        if (const auto failure = d_decoder.take_failure()) {
+            d_errors.attempt("a frame", [&] { std::rethrow_exception(failure); });
+        }
         if (const auto version = d_decoder.take_foreign_version()) {
             d_errors.attempt("a packet", [&] {
                 refuse("its format has version {}, and this release reads {}", *version,

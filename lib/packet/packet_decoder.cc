@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "packet/packet_decoder.h"
 
+#include "packet/phase_ramp.h"
 #include "support/power_profile.h"
 
 #include <numeric>
@@ -163,11 +164,17 @@ void packet_decoder::close_frame()
     drop_frame();
 }
 
-//! Only a frame that fails its CRC pays for turbo equalization, and only while that helps.
+//! Only a frame that fails its CRC pays for more work, and only while that helps.
 std::optional<byte_vector> packet_decoder::decode_data(const packet_header& header)
 {
     constexpr int most_passes = 6;
     byte_vector checked = d_codec.decode(header, d_soft);
+    if (d_assembler.verifies(header, checked)) {
+        return checked;
+    }
+    const double missed = remove_phase_ramp(d_codec.layout(), header, d_soft);
+    d_report.frequency = d_place.frequency += missed;
+    checked = d_codec.decode(header, d_soft);
     if (d_assembler.verifies(header, checked)) {
         return checked;
     }

@@ -27,6 +27,8 @@ public:
     std::vector<sample_t> take_symbols() { return std::exchange(d_shown, {}); }
     //! The version of a header that this release cannot follow, if one has come.
     std::optional<int> take_foreign_version() { return std::exchange(d_foreign_version, {}); }
+    //! Why frames are being lost, if the reason is a design that failed.
+    std::exception_ptr take_failure() { return d_core.take_failure(); }
     std::uint64_t damaged() const { return d_assembler.damaged(); }
 
 private:

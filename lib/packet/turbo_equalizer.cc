@@ -175,8 +175,12 @@ turbo_equalizer::columns turbo_equalizer::estimate_errors(const columns& channel
     options.num_taps = (d_window + 2 * equalizer_margin) * d_sps;
     options.delay = d_window + equalizer_margin;
     options.max_loss_db = {0.01};
-    const equalizer_design taps =
-        design(links, noise / static_cast<double>(channel.cols()), options);
+    equalizer_design taps;
+    try {
+        taps = design(links, noise / static_cast<double>(channel.cols()), options);
+    } catch (const std::invalid_argument&) {
+        return errors; // too large for the designer: the guess stands, and fails its CRC
+    }
 
     for (int t = 0; t < d_layout.n_tx; ++t) {
         for (int r = 0; r < n_rx; ++r) {

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "packet/packet_assembler.h"
+#include "packet/phase_ramp.h"
 #include "packet/turbo_equalizer.h"
 
 #include <cppunit/extensions/HelperMacros.h>
@@ -37,6 +38,7 @@ class packet_test : public CppUnit::TestFixture
     CPPUNIT_TEST(any_header_that_is_believed_fits_the_frame);
     CPPUNIT_TEST(shuffled_fragments_give_only_whole_packets);
     CPPUNIT_TEST(right_guesses_reach_the_matched_filter_bound);
+    CPPUNIT_TEST(a_phase_ramp_is_found_at_2_db);
     CPPUNIT_TEST_SUITE_END();
 
     std::mt19937 d_random{1};
@@ -127,6 +129,28 @@ class packet_test : public CppUnit::TestFixture
             }
         }
         CPPUNIT_ASSERT(delivered > 50);
+    }
+
+    void a_phase_ramp_is_found_at_2_db()
+    {
+        frame_codec codec(waveform(1, 256, 2048));
+        const packet_header header{1, 0, code_kind::convolutional, 200, 0};
+        std::normal_distribution<float> normal(0, std::sqrt(from_db(-2) / 2));
+        for (const double slope : {-2.5e-3, -4e-4, 0.0, 1.3e-3}) {
+            const symbol_rows sent = codec.encode_packet(header, random_bytes(200));
+            soft_frame soft = as_soft(sent);
+            for (int k = 0; k < soft.size(); ++k) {
+                soft.symbols[0][k] *= sample_t(std::polar(1.0, slope * (k - 128)));
+                soft.symbols[0][k] += sample_t{normal(d_random), normal(d_random)};
+            }
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(slope, remove_phase_ramp(codec.layout(), header, soft),
+                                         1.5e-4);
+            sample_t agreement = 0;
+            for (int k = soft.size() - 500; k < soft.size(); ++k) {
+                agreement += soft.symbols[0][k] * std::conj(sent[0][k]);
+            }
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(0, std::arg(agreement), 0.3);
+        }
     }
 
     //! With every echo cancelled, the SNR is the channel's energy over the noise.

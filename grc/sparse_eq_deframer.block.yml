@@ -46,9 +46,11 @@ templates:
 
 cpp_templates:
     includes: ['#include <gnuradio/sparse_eq/deframer.h>']
-    declarations: 'sparse_eq::deframer::sptr ${id};'
-    make: 'this->${id} = sparse_eq::deframer::make(${frame}, "${output}", ${length_tag});'
-    packages: ['gnuradio-sparse_eq']
+    declarations: gr::sparse_eq::deframer::sptr ${id};
+    make: |-
+        <% from gnuradio.sparse_eq import cpp_literals as cpp %>\
+        this->${id} = gr::sparse_eq::deframer::make(${cpp.literal(frame())}, "${output}", ${cpp.literal(length_tag())});
+    packages: [gnuradio-sparse_eq]
     link: ['gnuradio::gnuradio-sparse_eq']
 
 documentation: |-

@@ -54,7 +54,7 @@ cpp_templates:
     declarations: gr::sparse_eq::framer::sptr ${id};
     make: |-
         <% from gnuradio.sparse_eq import cpp_literals as cpp %>\
-        this->${id} = gr::sparse_eq::framer::make(${cpp.literal(frame())}, ${gap}, ${cpp.literal(start_tag())});
+        this->${id} = gr::sparse_eq::framer::make(${cpp.literal(frame())}, ${gap}, ${cpp.literal(start_tag())}, ${cpp.literal(pad())});
     packages: [gnuradio-sparse_eq]
     link: ['gnuradio::gnuradio-sparse_eq']
 

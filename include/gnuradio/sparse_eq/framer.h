@@ -19,6 +19,7 @@ public:
     using sptr = std::shared_ptr<framer>;
 
     /*!
+     * \param frame where the training goes, and how long a frame is
      * \param gap zeros after each frame, in symbols
      * \param start_tag if not empty, the key of a tag on each frame's first symbol. Its value
      *        is frame_length + gap, so it can serve as a length tag.

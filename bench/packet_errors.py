@@ -28,7 +28,7 @@ Curve = list[tuple[float, int, int]]
 
 BATCH = 100
 ENOUGH_LOST = 20
-SNRS_DB = [*range(1, 11), 12, 15, 20, 30]
+SNRS_DB = [*range(2, 11), 12, 15, 20, 30]
 MOST_CARRIER = 2e-3  # turns a symbol
 GAP = 600  # samples
 FREQUENCIES = np.fft.fftfreq(512, 0.5)  # over the symbol rate
@@ -102,6 +102,8 @@ def lost_by_ideal(channel: str, snr_db: float, rng: Rng) -> int:
 
 
 def curve(lost_in_batch: Callable[[float, Rng], int], most: int) -> Curve:
+    if (lost := lost_in_batch(SNRS_DB[-1], np.random.default_rng(0))) > 0.9 * BATCH:
+        return [(SNRS_DB[-1], lost, BATCH)]
     points: Curve = []
     for snr_db in SNRS_DB:
         rng, lost, sent = np.random.default_rng(snr_db), 0, 0
@@ -114,9 +116,9 @@ def curve(lost_in_batch: Callable[[float, Rng], int], most: int) -> Curve:
 
 
 def at_one_percent(points: Curve) -> str:
-    """Interpolated in the logarithm of the error rate. No loss counts as half of one."""
+    """The last crossing, interpolated in the rate's logarithm. No loss counts as half."""
     rates = [(snr_db, max(lost, 0.5) / sent) for snr_db, lost, sent in points]
-    for (low, above), (high, below) in zip(rates, rates[1:]):
+    for (low, above), (high, below) in reversed(list(zip(rates, rates[1:]))):
         if above > 0.01 >= below:
             return f"{low + (high - low) * np.log(above / 0.01) / np.log(above / below):.1f} dB"
     return f"never: {min(rate for _, rate in rates):.0%} at best"
@@ -131,7 +133,7 @@ def plot(results: dict[str, dict[str, Curve]], path: Path) -> None:
         for name, points in curves.items():
             shown = [(snr_db, lost / sent) for snr_db, lost, sent in points if lost]
             panel.semilogy(*zip(*shown), "k--" if name == "ideal DFE" else ".-", label=name)
-        panel.set(title=channel, xlabel="Es/N0 (dB)", xlim=(0, 20), ylim=(1e-3, 1.3))
+        panel.set(title=channel, xlabel="Es/N0 (dB)", xlim=(0, 31), ylim=(1e-3, 1.3))
         panel.grid(alpha=0.3)
     panels[0].set_ylabel("packets lost")
     panels[-1].legend(loc="lower right", fontsize="small")

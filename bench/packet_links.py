@@ -83,9 +83,9 @@ class Stock:
         self.bursts, _ = self.examples.transmit(packets)
 
     def received(self, samples: ComplexArray) -> int:
-        """Its detector has a fixed threshold, so it is given the best of several levels."""
+        """Its detector has a fixed threshold, so it is given the better of two levels."""
         return max(len(set(self.examples.receive(gain * samples)) & set(self.packets))
-                   for gain in (1.25, 1.6, 2.0))
+                   for gain in (1.3, 1.8))
 
 
 class _Statistics(ctypes.Structure):

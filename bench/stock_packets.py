@@ -6,13 +6,15 @@ at 2 samples a symbol.
 """
 from __future__ import annotations
 
+import multiprocessing
 import os
 import runpy
 import subprocess
 import sys
 import tempfile
 import time
-from typing import Any
+from pathlib import Path
+from typing import Any, Callable
 
 import numpy as np
 import pmt
@@ -23,17 +25,23 @@ from gnuradio.sparse_eq.aliases import ComplexArray
 ROLLOFF = 0.22
 REPEATS = 3
 PHASES = 32
+LONGEST_BURST = 4200  # samples, for 200 bytes
 GENERATORS = [109, 79]
 
 
-def run_until_idle(top: Any, progress: Any) -> None:
+def _runnable_threads() -> int:
+    return sum(path.read_text().rpartition(")")[2].split()[0] in "RD"
+               for path in Path("/proc/self/task").glob("*/stat"))
+
+
+def run_until_idle(top: Any, progress: Callable[[], object]) -> None:
     """The examples pass messages in a circle, so they never finish by themselves."""
     top.start()
     before, idle = None, 0
     while idle < 6:
         time.sleep(0.05)
         now = progress()
-        before, idle = now, idle + 1 if now == before else 0
+        before, idle = now, idle + 1 if now == before and _runnable_threads() == 1 else 0
     top.stop()
     top.wait()
 
@@ -87,7 +95,27 @@ class StockPackets:
 
     def receive(self, samples: ComplexArray) -> list[bytes]:
         """Each payload before its CRC is checked. The example cuts off the code's tail, which
-        spoils the CRC of a quarter of its packets at any SNR."""
+        spoils the CRC of a fifth of its packets at any SNR.
+
+        Some wrong headers crash it, so it runs in a process of its own and is tried again on each
+        half of the samples.
+        """
+        here, there = multiprocessing.Pipe(duplex=False)
+        child = multiprocessing.get_context("fork").Process(
+            target=lambda: there.send(self._receive(samples)))
+        child.start()
+        there.close()
+        try:
+            return list(here.recv())
+        except EOFError:
+            middle = len(samples) // 2
+            return [] if middle < 12 * LONGEST_BURST else [
+                *self.receive(samples[:middle + LONGEST_BURST]), *self.receive(samples[middle:])]
+        finally:
+            child.join()
+            here.close()
+
+    def _receive(self, samples: ComplexArray) -> list[bytes]:
         header = self.header_format()
         receiver = self._rx(
             eb=ROLLOFF, hdr_const=self.header_points, hdr_format=header, sps=2,

@@ -21,7 +21,8 @@ struct packet_options {
  * \brief Sends each PDU of 1 to 65535 bytes on its port "pdus" as one burst, on n_tx outputs.
  *
  * A burst's first sample has the tags "tx_sob" and "packet_len", and "tx_time" if the PDU's
- * metadata has it. Its last has "tx_eob". Nothing is given out between bursts. Python's
+ * metadata has it. Its last has "tx_eob", and "rx_eob" in the silence before that tells a receiver
+ * in the same flowgraph not to wait. Nothing is given out between bursts. Python's
  * packet_transmitter is this block, set up from a waveform.
  */
 class SPARSE_EQ_API packet_modulator : virtual public gr::block

@@ -163,6 +163,49 @@ class Links(Packets):
             self.assertEqual(receive(self.air(sent), "qpsk", RATE, items=items).packets,
                              [b"first", b"last"])
 
+    def test_two_stations_take_turns(self):
+        stations = [(reference.random_channel(self.rng, length=12), carrier, level)
+                    for carrier, level in ((0.008, 1), (-0.006, 0.1))]
+        packets = [self.rng.bytes(self.rng.integers(1, 700)) for _ in range(12)]
+        bursts = [level * self.air(self.send([packet]), channel, 200, carrier)
+                  for packet, (channel, carrier, level) in zip(packets, stations * 6)]
+        heard = self.air(np.hstack(bursts), [[[1]]], snr_db=38, carrier=0)
+        received = receive(heard, "qpsk", RATE)
+        self.assertEqual(received.packets, packets)
+        np.testing.assert_allclose([fields["carrier_offset"] for fields in received.metadata],
+                                   [4000, -3000] * 6, atol=40)
+
+    def test_the_header_tells_constellation_and_code(self):
+        settings = [(name, code) for name in (None, "bpsk", "qpsk", "8psk", "16qam", "64qam",
+                                              "256qam") for code in ("convolutional", "none")]
+        packets = [self.rng.bytes(self.rng.integers(900, 2000)) for _ in settings]
+        sent = np.hstack([self.send([packet], "16qam", constellation=name, code=code)
+                          for packet, (name, code) in zip(packets, settings)])
+        self.assertEqual(receive(self.air(sent, snr_db=40), "16qam", RATE).packets, packets)
+
+    def test_waveforms_with_probes_and_short_frames(self):
+        for name in "stanag4285", "hfdl":
+            with self.subTest(name):
+                packets = [self.rng.bytes(length) for length in (1, 400, 30)]
+                heard = self.air(self.send(packets, name, 8000))
+                self.assertEqual(receive(heard, name, 8000).packets, packets)
+
+    def test_a_deep_notch_near_the_codes_limit(self):
+        packets = [self.rng.bytes(200) for _ in range(40)]
+        heard = self.air(self.send(packets), [[[0.5, 0, 0.7j, 0, -0.5]]], snr_db=6.5)
+        self.assertGreaterEqual(len(receive(heard, "qpsk", RATE).packets), 38)
+
+    def test_an_overflow_costs_one_packet(self):
+        packets = [self.rng.bytes(300) for _ in range(3)]
+        heard = self.air(self.send(packets))
+        cut = heard.shape[1] // 2
+        tags = [tag(0, "rx_time", time_stamp(1)),
+                tag(cut, "rx_time", time_stamp(1 + (cut + 777) / RATE))]
+        received = receive(np.delete(heard, slice(cut, cut + 777), 1), "qpsk", RATE, tags)
+        self.assertEqual(received.packets, packets[::2])
+        first, last = (sum(fields["rx_time"]) for fields in received.metadata)
+        self.assertAlmostEqual((last - first) * RATE, heard.shape[1] * 2 / 3, delta=2)
+
 
 class Damage(Packets):
     def hear(self, *parts, waveform=None):
@@ -208,6 +251,15 @@ class Damage(Packets):
         with captured_log() as log:
             self.assertEqual(self.hear(*parts).packets, packets)
         self.assertEqual(sum("has version 2" in line for line in log), 1)
+
+    def test_after_noise_silence_and_broken_samples(self):
+        burst = self.air(self.send([b"still here"]))
+        broken = burst.copy()
+        broken[0, 300:900:7] = np.resize([np.nan, np.inf, 1e30], 86)
+        heard = np.hstack([reference.gaussian(self.rng, 1, 200_000), np.zeros((1, 5000)), broken,
+                           np.zeros((1, 5000)), 1e-4 * self.air(self.send([b"and faint"]))])
+        self.assertIn(receive(heard, "qpsk", RATE).packets,
+                      ([b"and faint"], [b"still here", b"and faint"]))
 
     def test_an_empty_stream_ends(self):
         for samples in [], [1]:

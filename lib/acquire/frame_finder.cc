@@ -338,6 +338,16 @@ std::optional<channel_estimate> frame_finder::decide(const sample_queue& queue)
     if (const auto found = std::exchange(d_candidate, std::nullopt)) {
         fit_result fit = place_window(queue, found->position, found->peak.frequency, 0,
                                       found->peak.alternative, false);
+        // Echoes can make a short training correlate best with another alternative.
+        for (int other = 0; other < trainings_of(d_layout) && fit.chance < 0.1; ++other) {
+            if (other != found->peak.alternative) {
+                fit_result second =
+                    place_window(queue, found->position, found->peak.frequency, 0, other, false);
+                if (second.explained > fit.explained) {
+                    fit = std::move(second);
+                }
+            }
+        }
         const bool interrupts = d_expected && d_watches;
         if (!is_real(queue, fit)) {
             if (!best && !interrupts && is_short() && fit.chance < chance_of_suspicion &&

@@ -3,12 +3,13 @@
 import json
 
 import numpy as np
-from gnuradio import gr_unittest, sparse_eq
+from gnuradio import blocks, digital, gr_unittest, sparse_eq
 from scipy import io, signal
 
 import television
 from air import frame_entries, heard, received, shaped, snr_db
-from links import COMMAND, SOURCE, TestCase, real_data
+from links import COMMAND, SOURCE, TestCase, real_data, run
+from reference import gaussian
 
 
 class Gsm(TestCase):
@@ -24,6 +25,28 @@ class Gsm(TestCase):
         np.testing.assert_array_equal(np.sign(soft), withheld["symbols"])
         gain = np.sum(soft * withheld["symbols"]) / np.sum(soft ** 2)
         self.assertGreater(snr_db(gain * soft, withheld["symbols"]), 17.6)
+
+    def test_a_cell_with_each_training_sequence(self):
+        """Some sequences are shifts of others but for their ends, which the data can mimic."""
+        waveform, right = sparse_eq.load_waveform("gsm"), 0
+        for number, runs in enumerate([waveform.frame.training, *waveform.frame.alternatives]):
+            sent = self.rng.choice([1, -1], (10, 156))
+            sent[2:8, :3] = sent[2:8, 145:] = 1
+            sent[2:8, 61:87] = runs[1].symbols[0].real
+            bits = (sent.ravel()[1:] == sent.ravel()[:-1]).astype(int)
+            samples = television.through(blocks.vector_source_b(bits.tolist()),
+                                         [digital.gmsk_mod(4, 0.3, do_unpack=False)],
+                                         blocks.vector_sink_c())
+            samples = np.convolve(samples, [1, 0, 0, 0, 0, 0.5j])
+            samples *= np.exp(0.05j * np.arange(len(samples)))
+            output = run([samples + 0.1 * gaussian(self.rng, len(samples))],
+                         [sparse_eq.front_end(waveform, 4 * waveform.symbol_rate),
+                          sparse_eq.receiver(waveform.frame, 1, 2,
+                                             max_carrier_offset=waveform.max_carrier_offset)])
+            is_named = np.equal(frame_entries(output, "alternative"), number)
+            bursts = np.sign(output.data.real).reshape(-1, 148)[is_named]
+            right += sum((sent[2:8, :148] == burst).all(1).any() for burst in bursts)
+        self.assertGreaterEqual(right, 45)
 
 
 class Television(TestCase):

@@ -77,7 +77,7 @@ def aligned(soft: ComplexArray, sent: ComplexArray, first: int = 0) -> tuple[int
     soft = np.nan_to_num(soft)
     match = abs(np.array([correlate(row[first:], soft) for row in sent]))
     stream, peak = np.unravel_index(match.argmax(), match.shape)
-    placed = np.pad(soft, sent.shape[1])[sent.shape[1] + len(soft) - 1 - peak - first:]
+    placed = np.pad(soft, sent.shape[1])[sent.shape[1] + len(soft) - 1 - int(peak) - first:]
     placed = placed[:sent.shape[1]]
     gain = np.vdot(placed[first:], sent[stream, first:]) / np.vdot(placed[first:], placed[first:])
     return int(stream), abs(gain * placed - sent[stream]) ** 2

@@ -45,7 +45,6 @@ class frame_encoder
 {
 public:
     explicit frame_encoder(const frame_layout& layout);
-    explicit frame_encoder(const known_symbols& known) { add(known); }
     pmt::pmt_t encode(const link_course& course, int sps, bool follows, int slip,
                       int alternative = 0) const;
 

@@ -114,15 +114,21 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
         };
         double pull = 0;
         double information = 0;
+        double own_pull = 0;
+        double own_information = 0;
         for (std::size_t i = 0; i < verdicts.size(); ++i) {
             const block_report& block = reports[i];
             const double ratio = block.error[t] / expected_error(block);
             const double weight = block.known + (block.count - block.known) * usual.sensitivity;
-            pull += weight * (std::min(leap_for(block.count, stage.is_real()), ratio) - 1);
+            const double leap = leap_for(block.count, stage.is_real());
+            pull += weight * (std::min(leap, ratio) - 1);
             information += weight * weight / block.count;
+            // A block that has leapt gets a variance of its own.
+            own_pull += ratio < leap ? weight * (ratio - 1) : 0;
+            own_information += ratio < leap ? weight * weight / block.count : 0;
         }
         const double variance =
-            promised * std::max(0.3, 1 + pull / (information + weight_of_promise));
+            promised * std::max(0.3, 1 + own_pull / (own_information + weight_of_promise));
         d_excess[t] =
             std::clamp(d_excess[t] * (1 + pull / (information + d_experience[t])), 0.5, 4.0);
         d_experience[t] = std::min(d_experience[t] + information, longest_experience);

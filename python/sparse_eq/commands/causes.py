@@ -45,6 +45,8 @@ class Outcome:
         """By more than chance would."""
         if self.is_sharper(other) and self.snr_db > other.snr_db + 3:
             return True
+        if self.is_sharp and self.sharp > 1.5 * other.sharp and self.snr_db > other.snr_db + 6:
+            return True
         return self.sound > 2 * other.sound and self.snr_db > other.snr_db - 3
 
 

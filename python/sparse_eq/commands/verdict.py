@@ -49,7 +49,7 @@ class Verdict:
     @property
     def is_doubtful(self) -> bool:
         # The recording's two ends may each cut a frame.
-        return 2 * self.sharp <= self.sound + self.garbled + max(self.partial - 2, 0)
+        return self.sharp <= 0.8 * (self.sound + self.garbled + max(self.partial - 2, 0))
 
     @property
     def has_failed(self) -> bool:

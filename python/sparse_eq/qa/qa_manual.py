@@ -29,12 +29,12 @@ class Manual(TestCase):
                         self.process("bash", "-euo", "pipefail", "-c", text, env=environment)
                     code += text if language == "python" else ""
                     ran += language in ("sh", "python")
-                self.process(sys.executable, "-c", code)
+                self.process(sys.executable, "-c", code, env=environment)
         self.assertGreater(ran, 5)
 
     def test_links(self):
         for page in PAGES:
-            for target in re.findall(r"\]\(([^)#:]+)[^)]*\)", page.read_text()):
+            for target in re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", page.read_text()):
                 self.assertTrue((page.parent / target).exists(), f"{page.name} links to {target}")
 
     def test_stubs_name_every_binding_and_argument(self):

@@ -8,3 +8,9 @@
 #else
 #define SPARSE_EQ_API __GR_ATTR_IMPORT
 #endif
+
+/*!
+ * \namespace gr::sparse_eq
+ * \brief Sparse MMSE equalizers. Symbols have unit mean power, and a bad argument throws
+ * std::invalid_argument, naming the cause.
+ */

@@ -7,15 +7,16 @@
 namespace gr::sparse_eq
 {
 
+//! Limits of the blind search and of the design.
 struct blind_options {
     //! Symbols from the earliest echo to the latest, 0 to 256.
     int max_delay_spread = 16;
     //! Allowed MSE above the dense equalizer's, in dB, 0 or more.
     double max_loss_db = 0.25;
-    //! Budget of one stream, both filters together. Left empty, there is none.
+    //! Budget of one stream, both filters together, 1 or more. Left empty, there is none.
     std::optional<int> max_taps = {};
-    //! How far off the carrier may be, as a share of the symbol rate, 0 to 0.25. At most half the
-    //! angle between two like rotations of the constellation can be told: 0.125 for QAM.
+    //! How far off the carrier may be, as a share of the symbol rate, 0 to 0.25. With M-fold
+    //! rotational symmetry, offsets are unambiguous only up to 1 / (2 M): 0.125 for QAM.
     double max_carrier_offset = 0.02;
     //! Of the input, in Hz, for "rx_time" tags. 0 reads it from "rx_rate" tags.
     double sample_rate = 0;
@@ -30,8 +31,8 @@ struct blind_options {
  * soft symbols at unit mean power while it has lock, from the start of the signal on, and nothing
  * otherwise. The tag "sparse_eq_lock" is true on a lock's first symbol and false on its last.
  *
- * The delay, the rotation by the constellation's symmetry and the order of the streams are
- * arbitrary, and fixed within one lock. For pi/4-QPSK, give QPSK: the rotation is taken out.
+ * The delay, the phase (up to the constellation's symmetry) and the order of the streams are
+ * ambiguous, and fixed within one lock. For pi/4-QPSK, give QPSK: the rotation is taken out.
  *
  * Tags and messages are the receiver's. "sparse_eq_frame" comes every 4096 symbols of a lock.
  */

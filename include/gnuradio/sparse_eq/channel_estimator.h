@@ -21,7 +21,7 @@ public:
     using sptr = std::shared_ptr<channel_estimator>;
 
     /*!
-     * \param frame its training and max_delay_spread are used; frame_length may be 0
+     * \param frame its training and max_delay_spread are used; frame_length may be 0, for unknown
      * \param n_rx antennas, 1 to 8
      * \param sps samples per symbol, 1 to 16
      * \param start_tag if not empty, training is sought only near tags of this key, such as

@@ -12,6 +12,7 @@
 namespace gr::sparse_eq
 {
 
+//! Channels, taps and constellations are in double precision; streams are gr_complex.
 using complex_t = std::complex<double>;
 
 //! A row-major array of complex values that owns its data.
@@ -19,6 +20,7 @@ template <std::size_t Rank>
 class complex_array
 {
 public:
+    //! The length of each axis.
     using shape_type = std::array<int, Rank>;
 
     complex_array() = default;
@@ -26,6 +28,7 @@ public:
     //! An array of zeros.
     explicit complex_array(const shape_type& shape) : d_shape(shape), d_values(count(shape)) {}
 
+    //! \throws std::invalid_argument unless there is one value for each place in the shape
     complex_array(const shape_type& shape, std::vector<complex_t> values)
         : d_shape(shape), d_values(std::move(values))
     {
@@ -36,17 +39,23 @@ public:
         }
     }
 
+    //! The length of each axis.
     const shape_type& shape() const { return d_shape; }
+    //! The length of one axis, from 0 to Rank - 1.
     int extent(std::size_t axis) const { return d_shape.at(axis); }
+    //! Whether there are no values.
     bool empty() const { return d_values.empty(); }
+    //! All of them, with the last axis running fastest.
     const std::vector<complex_t>& values() const { return d_values; }
 
+    //! One value, by an index for each axis. The indices are not checked.
     template <typename... Index>
     complex_t& operator()(Index... index)
     {
         return d_values[position({static_cast<int>(index)...})];
     }
 
+    //! The same, to read.
     template <typename... Index>
     const complex_t& operator()(Index... index) const
     {

@@ -7,14 +7,14 @@
 namespace gr::sparse_eq
 {
 
-//! When an estimate leads to a new choice of taps. Otherwise the present taps are only turned and
-//! scaled to suit it.
+//! When an estimate leads to a new choice of taps. Otherwise each feedforward filter is only
+//! multiplied by the complex gain that gives the least MSE on the new estimate.
 struct redesign_policy {
-    //! "always", "periodic" or "degraded".
+    //! "always"; "periodic", after `period`; or "degraded", by `margin_db`.
     std::string when = "always";
-    //! For "periodic": the least number of symbols between designs.
+    //! For "periodic": the least number of symbols between designs, 1 or more.
     int period = 0;
-    //! For "degraded": how far the present taps' loss may pass what it was meant to be.
+    //! For "degraded": how far the loss of the taps in use may pass the limit, 0 to 100 dB.
     double margin_db = 0.5;
     //! Design on a worker thread. The stream never waits, but the output depends on timing.
     bool live = false;
@@ -34,12 +34,21 @@ class SPARSE_EQ_API designer : virtual public gr::sync_block
 public:
     using sptr = std::shared_ptr<designer>;
 
+    /*!
+     * \param options as for design()
+     * \param n_rx antennas, 1 to 8
+     * \param n_tx streams, 1 to 8
+     * \param policy when to choose the taps anew
+     */
     static sptr make(const design_options& options, int n_rx = 1, int n_tx = 1,
                      const redesign_policy& policy = {});
 
     //! Each setter redesigns from the latest estimate, and throws on a bad value.
+    //! \param max_loss_db in dB, 0 or more: one value, or one for each stream
     virtual void set_max_loss_db(const std::vector<double>& max_loss_db) = 0;
+    //! \param max_taps budget of one stream, 1 or more; empty for none
     virtual void set_max_taps(std::optional<int> max_taps) = 0;
+    //! \param max_feedback_taps budget of one stream's feedback filter, 0 or more; empty for none
     virtual void set_max_feedback_taps(std::optional<int> max_feedback_taps) = 0;
 };
 

@@ -11,10 +11,10 @@ namespace gr::sparse_eq
 
 //! Known symbols at `offset` in the frame, and again every `period` symbols, `count` times in all.
 struct training_run {
-    complex_array<2> symbols; //!< [n_tx, length]
-    int offset = 0;
-    int period = 0;
-    int count = 1;
+    complex_array<2> symbols; //!< [n_tx, length]: 1 to 8 streams, 1 to 65536 symbols
+    int offset = 0;           //!< symbols from the frame's start, 0 or more
+    int period = 0; //!< symbols from one start to the next: at least the length, if it repeats
+    int count = 1;  //!< 1 or more; in an open frame, 0 repeats without end
 };
 
 /*!
@@ -25,10 +25,10 @@ struct training_run {
  */
 struct segment {
     std::vector<complex_t> constellation; //!< 2 to 4096 points
-    int offset = 0;
-    int length = 0;
-    int period = 0;
-    int count = 1;
+    int offset = 0;                       //!< symbols from the frame's start, 0 or more
+    int length = 0;                       //!< symbols, 1 or more
+    int period = 0;                       //!< as in training_run
+    int count = 1;                        //!< as in training_run
 };
 
 /*!
@@ -42,23 +42,24 @@ struct segment {
  * (x[k] scrambling[k] + pilot) exp(2 pi j rotation n). The receiver gives x.
  */
 struct frame_format {
-    //! Frames are found by the longest unbroken stretch of these.
+    //! Frames are found by the longest unbroken stretch of these. With none, the link is blind.
     std::vector<training_run> training;
-    //! Symbols in a frame, training included. The estimator also takes 0, for unknown.
+    //! Symbols in a frame, training included, up to 2^24. 0 makes an open frame, which runs until
+    //! the signal ends or the next training comes.
     int frame_length = 0;
-    //! Symbols from the earliest echo to the latest.
+    //! Symbols from the earliest echo to the latest, 0 to 1000.
     int max_delay_spread = 0;
-    //! The payload's points, at any scale. May be empty where no decisions are made.
+    //! The payload's 2 to 4096 points, at any scale. May be empty where no decisions are made.
     std::vector<complex_t> constellation = {};
     //! Where the payload has other points. At most 256 different constellations.
     std::vector<segment> segments = {};
     //! Other training that a frame may have in the same places, numbered from 1. At most 15.
     std::vector<std::vector<training_run>> alternatives = {};
-    //! Turns a symbol, from -0.5 to 0.5: 0.25 for pi/2-BPSK and GMSK, 0.125 for pi/4-QPSK.
+    //! In cycles per symbol, -0.5 to 0.5: 0.25 for pi/2-BPSK and GMSK, 0.125 for pi/4-QPSK.
     double rotation = 0;
     //! Factors of magnitude 1. They start anew with each frame, and repeat if it is longer.
     std::vector<complex_t> scrambling = {};
-    //! On the constellation's scale.
+    //! A constant added to every symbol, on the constellation's scale and at most at its RMS level.
     complex_t pilot = 0;
 };
 
@@ -66,6 +67,10 @@ struct frame_format {
  * \brief Unit-power QPSK training, [n_tx, length], with low correlation within and across streams.
  *
  * The same arguments give the same symbols in every release and on every machine.
+ *
+ * \param length symbols, 1 to 65536
+ * \param n_tx streams, 1 to 8
+ * \param seed any; each gives other symbols
  */
 SPARSE_EQ_API complex_array<2> make_training(int length, int n_tx = 1, unsigned seed = 0);
 

@@ -20,7 +20,7 @@ public:
 
     /*!
      * \param frame where the training goes, and how long a frame is
-     * \param gap zeros after each frame, in symbols
+     * \param gap zeros after each frame, 0 to 2^24 symbols
      * \param start_tag if not empty, the key of a tag on each frame's first symbol. Its value
      *        is frame_length + gap, so it can serve as a length tag.
      * \param pad when the input ends within a frame, fill it up with random points of the

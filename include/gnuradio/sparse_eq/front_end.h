@@ -21,6 +21,7 @@ class SPARSE_EQ_API front_end : virtual public gr::block
 public:
     using sptr = std::shared_ptr<front_end>;
 
+    //! \param options the rates, the pulse and the carrier
     static sptr make(const front_end_options& options);
 
     //! Output samples in a symbol.

@@ -8,6 +8,7 @@
 namespace gr::sparse_eq
 {
 
+//! How packets are sent. The receiver learns the first two from each packet's header.
 struct packet_options {
     //! "bpsk", "qpsk", "8psk", "16qam", "64qam" or "256qam". Empty is the frame's own.
     std::string constellation = {};
@@ -65,6 +66,7 @@ public:
      */
     static sptr make(const frame_format& frame, const receiver_options& options);
 
+    //! Packets that passed their CRC.
     virtual std::uint64_t packets_received() const = 0;
     //! Packets of which a header came, but not all of the data.
     virtual std::uint64_t packets_damaged() const = 0;

@@ -24,10 +24,13 @@ class SPARSE_EQ_API receiver : virtual public gr::block
 public:
     using sptr = std::shared_ptr<receiver>;
 
-    //! The frame needs a frame_length and a constellation.
+    //! \param frame needs a constellation
+    //! \param options the input, the loss limit and the search
     static sptr make(const frame_format& frame, const receiver_options& options = {});
 
+    //! \param max_loss_db allowed MSE above the dense equalizer's, in dB, 0 or more
     virtual void set_max_loss_db(double max_loss_db) = 0;
+    //! \param max_taps budget of one stream, 1 or more; empty for none
     virtual void set_max_taps(std::optional<int> max_taps) = 0;
 };
 

@@ -22,6 +22,8 @@ void bind_frames(py::module& module);
 void bind_blocks(py::module& module);
 void bind_front_end(py::module& module);
 void bind_frame_collector(py::module& module);
+void bind_packets(py::module& module);
+void bind_blind_equalizer(py::module& module);
 
 //! A 1-D array counts as one antenna and one stream.
 complex_array<3> to_links(const char* name, const py::handle& values);

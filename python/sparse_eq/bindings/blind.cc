@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blind.h"
+#include "arrays.h"
 
 #include <gnuradio/sparse_eq/blind_equalizer.h>
 
@@ -8,12 +8,12 @@ namespace gr::sparse_eq::bindings
 namespace
 {
 
-constexpr const char* help = R"(The receiver, for a link with no known symbols.
+constexpr const char* blind_help = R"(The receiver, for a link with no known symbols.
 
 Takes matched-filtered samples at any level, with no symbol sync or carrier recovery. Gives out
 soft symbols at unit mean power while it has lock, from the start of the signal on, and nothing
-otherwise. The delay, the rotation by the constellation's symmetry and the order of the streams
-are arbitrary, and fixed within one lock. Tags and messages are the receiver's.
+otherwise. The delay, the phase (up to the constellation's symmetry) and the order of the streams
+are ambiguous, and fixed within one lock. Tags and messages are the receiver's.
 
 constellation: a GNU Radio object at any scale: PSK, PAM, or QAM of up to 64 points. For
     pi/4-QPSK, give QPSK: the rotation is taken out.
@@ -22,8 +22,9 @@ n_tx: streams, 1 to n_rx.
 sps: samples per symbol, 1 to 16. A clock offset needs 2 or more.
 max_delay_spread: symbols from the earliest echo to the latest, 0 to 256.
 max_loss_db: allowed MSE above the dense equalizer's, in dB, 0 or more.
-max_taps: budget of one stream, both filters together, or None.
-max_carrier_offset: as a share of the symbol rate, 0 to 0.25. QAM can tell up to 0.125.
+max_taps: budget of one stream, both filters together, 1 or more, or None.
+max_carrier_offset: as a share of the symbol rate, 0 to 0.25. Beyond 0.125 it is ambiguous
+    for QAM.
 sample_rate: of the input, in Hz, for rx_time tags. 0 reads it from rx_rate tags.
 live: redesign on a worker thread. The output then depends on timing.)";
 
@@ -34,7 +35,7 @@ void bind_blind_equalizer(py::module& module)
     using namespace py::literals;
     const blind_options usual;
     py::class_<blind_equalizer, receiver, gr::block, gr::basic_block, blind_equalizer::sptr>(
-        module, "blind_equalizer", help)
+        module, "blind_equalizer", blind_help)
         .def(py::init([](const gr::digital::constellation_sptr& constellation, int n_rx, int n_tx,
                          int sps, int max_delay_spread, double max_loss_db,
                          std::optional<int> max_taps, double max_carrier_offset, double sample_rate,

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "design_arguments.h"
+#include "help.h"
 
 #include "design/design_each.h"
 #include "design/widely_linear.h"
@@ -100,7 +101,22 @@ decision[u][k - delay - 1 - l] estimates x[t][k - delay]. The blocks divide it b
 
 A widely linear equalizer adds the same sums over conj(y) and conj(decision), with
 conjugate_feedforward and conjugate_feedback, which are otherwise None. With real_symbols it takes
-the real part of z instead.)")
+the real part of z instead.
+
+feedforward: [n_tx, n_rx, num_taps] or 1-D, with exact zeros where inactive. Up to 16384 taps.
+feedback: [n_tx, n_tx, feedback_span], 1-D or None. The span is at most 4096 symbols.
+delay: decision delay in symbols, 0 or more.
+sps: samples per symbol, 1 to 16.
+conjugate_feedforward: of the shape of feedforward, or None.
+conjugate_feedback: of the shape of feedback, or None.
+real_symbols: whether only the real part of z counts.
+
+These have a value for each stream, as has active_taps, which counts both filters together:
+
+mse: of z, given right decisions, 0 or more.
+loss_db: against the dense equalizer of the same spans and delay.
+target_met: whether loss_db is within max_loss_db.
+gain: of the wanted symbol in z. None is 1.)")
         .def(py::init(&from_taps), "feedforward"_a, "feedback"_a = py::none(), "delay"_a = 0,
              "sps"_a = 1, py::kw_only(), "mse"_a = 0.01, "loss_db"_a = 0.0, "target_met"_a = true,
              "gain"_a = py::none(), "conjugate_feedforward"_a = py::none(),
@@ -192,15 +208,14 @@ void bind_design(py::module& module)
         [&](const auto&... arguments) {
             module.def(
                 "design", run,
-                R"(The equalizer with the fewest taps found within max_loss_db of the dense MMSE one.
+                help::text(
+                    R"(The equalizer with the fewest taps found within the loss limit.
 
-channel is [n_rx, n_tx, length] or 1-D, for symbols of unit power. num_taps is the feedforward span
-in samples, and feedback_span the past symbols that feedback may reach (0 is linear). max_taps and
-max_feedback_taps are budgets for each stream. method is "auto", "paper" or "significant_taps".
-
-The design is widely linear if the link is improper: with real_symbols, as BPSK and PAM are; with a
-conjugate_channel, of the channel's shape, by which conj(x) arrives; or with a
-noise_pseudo_correlation, [n_rx, n_rx, lags]. It then takes at most 4 antennas and streams.)",
+With any of the last three arguments the link is improper, and the design is widely linear. It can
+then have at most 4 antennas and streams.)",
+                    {help::channel, help::noise_variance, help::num_taps, help::feedback_span,
+                     help::max_loss_db_by_stream, help::max_taps, help::max_feedback_taps,
+                     help::delay, help::sps, help::methods, help::rest_of_model}),
                 "channel"_a, "noise_variance"_a, arguments...);
         },
         "noise_correlation"_a = py::none(), "estimate_error"_a = py::none(),
@@ -210,9 +225,10 @@ noise_pseudo_correlation, [n_rx, n_rx, lags]. It then takes at most 4 antennas a
                "feedback_span"_a, "delay"_a, "sps"_a, "settings"_a);
 
     module.def("design_to_pmt", &design_to_pmt, "design"_a,
-               "A message for an equalizer's taps port.");
+               help::text("A message for an equalizer's taps port.", {"design: a Design."}));
     module.def("design_from_pmt", &design_from_pmt, "message"_a,
-               "Reads a design message or a taps tag.");
+               help::text("Reads a Design.",
+                          {"message: a design message, or the value of a sparse_eq_taps tag."}));
     module.def(
         "channel_to_pmt",
         [](const py::object& channel, const py::object& noise_variance,
@@ -226,7 +242,8 @@ noise_pseudo_correlation, [n_rx, n_rx, lags]. It then takes at most 4 antennas a
         "channel"_a, "noise_variance"_a, "noise_correlation"_a = py::none(),
         "estimate_error"_a = py::none(), "conjugate_channel"_a = py::none(),
         "noise_pseudo_correlation"_a = py::none(), "real_symbols"_a = false,
-        "A message for the designer's channel port.");
+        help::text("A message for the designer's channel port.",
+                   {help::channel, help::noise_variance, help::rest_of_model}));
     module.def(
         "channel_from_pmt",
         [](const pmt::pmt_t& message) {
@@ -250,7 +267,9 @@ noise_pseudo_correlation, [n_rx, n_rx, lags]. It then takes at most 4 antennas a
             }
             return fields;
         },
-        "message"_a, "Reads a channel message or tag, as keyword arguments for design().");
+        "message"_a,
+        help::text("Reads a channel, as keyword arguments for design().",
+                   {"message: a channel message, or the value of a sparse_eq_channel tag."}));
 }
 
 } // namespace gr::sparse_eq::bindings

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
+#include "help.h"
 
 #include "frame/modulation.h"
 #include "support/require.h"
@@ -58,7 +59,9 @@ void bind_frames(py::module& module)
 {
     py::class_<training_run>(
         module, "TrainingRun",
-        "Known symbols, [n_tx, length] or 1-D, at offset and again every period.")
+        help::text("Known symbols at offset in the frame, and again every period.",
+                   {"symbols: [n_tx, length] or 1-D. Up to 8 streams and 65536 symbols.",
+                    help::placement}))
         .def(py::init([](const py::object& symbols, int offset, int period, int count) {
                  return training_run{to_rows("training", symbols, true), offset, period, count};
              }),
@@ -69,11 +72,13 @@ void bind_frames(py::module& module)
         .def_readonly("period", &training_run::period)
         .def_readonly("count", &training_run::count);
 
-    py::class_<segment>(module, "Segment", R"(Unknown symbols with a constellation of their own.
-
-They fill length symbols at offset in the frame, and again every period symbols, count times in all.
-constellation is a GNU Radio object or a list of points. Points that are among the payload's keep
-their level beside it, and any others are taken to have the payload's mean power.)")
+    py::class_<segment>(
+        module, "Segment",
+        help::text("Unknown symbols with a constellation of their own, such as a header.",
+                   {R"(constellation: a GNU Radio object or a list of 2 to 4096 points. Points
+    among the payload's keep their level beside it; any others are scaled to its mean power.
+length: symbols, 1 or more.)",
+                    help::placement}))
         .def(py::init([](const py::object& points, int offset, int length, int period, int count) {
                  return segment{to_points(points), offset, length, period, count};
              }),
@@ -87,19 +92,22 @@ their level beside it, and any others are taken to have the payload's mean power
 
     py::class_<frame_format>(module, "FrameFormat", R"(What transmitter and receiver agree on.
 
-training is a preamble, [n_tx, length] or 1-D, or a list of TrainingRun. frame_length and
-max_delay_spread count symbols. constellation is a GNU Radio object or a list of points.
-segments is a list of Segment, for the places where the payload has other points.
-With an empty training, of shape [n_tx, 0] for several streams, the link is blind.
-alternatives lists up to 15 other trainings that a frame may have in the same places.
-
-A frame_length of 0 makes an open frame, which runs until the signal ends or the next training
-comes. In it a run or segment with a count of 0 repeats for as long.
-
 What is sent at place k of a frame, n symbols after the transmitter started, is
-(x[k] * scrambling[k] + pilot) * exp(2j * pi * rotation * n), and the receiver gives x. scrambling
-has magnitude 1 and repeats if the frame is longer, pilot is on the constellation's scale, and
-rotation is in turns a symbol, from -0.5 to 0.5.)")
+(x[k] * scrambling[k] + pilot) * exp(2j * pi * rotation * n), and the receiver gives x.
+
+training: a preamble, [n_tx, length] or 1-D, or a list of TrainingRun. With an empty one, of
+    shape [n_tx, 0] for several streams, the link is blind.
+frame_length: symbols, training included, up to 2^24. 0 makes an open frame, which runs until
+    the signal ends or the next training comes.
+max_delay_spread: symbols from the earliest echo to the latest, 0 to 1000.
+constellation: a GNU Radio object or a list of 2 to 4096 points, at any scale. May be None where
+    no decisions are made.
+segments: a list of Segment, for the places where the payload has other points.
+alternatives: up to 15 other trainings that a frame may have in the same places.
+rotation: in cycles per symbol, -0.5 to 0.5: 0.25 for pi/2-BPSK, 0.125 for pi/4-QPSK.
+scrambling: factors of magnitude 1, or None. They start anew with each frame, and repeat if it is
+    longer.
+pilot: a constant on the constellation's scale, at most at its RMS level.)")
         .def(py::init(&make_frame), "training"_a, "frame_length"_a, "max_delay_spread"_a,
              "constellation"_a = py::none(), "segments"_a = std::vector<segment>{}, py::kw_only(),
              "alternatives"_a = py::tuple(), "rotation"_a = 0.0, "scrambling"_a = py::none(),
@@ -152,8 +160,10 @@ rotation is in turns a symbol, from -0.5 to 0.5.)")
             return to_numpy(make_training(length, n_tx, seed));
         },
         "length"_a, "n_tx"_a = 1, "seed"_a = 0,
-        "Unit-power QPSK training, [n_tx, length], with low correlation within and across "
-        "streams.");
+        help::text("Unit-power QPSK training, [n_tx, length], with low correlation within and "
+                   "across streams.",
+                   {"length: symbols, 1 to 65536.", help::n_tx,
+                    "seed: the same arguments give the same symbols in every release."}));
 }
 
 } // namespace gr::sparse_eq::bindings

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
-#include "blind.h"
-#include "packets.h"
 
 PYBIND11_MODULE(_native, module)
 {

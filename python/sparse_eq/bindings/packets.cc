@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "packets.h"
+#include "arrays.h"
 
 #include <gnuradio/sparse_eq/deframer.h>
 #include <gnuradio/sparse_eq/packets.h>
@@ -21,10 +21,11 @@ void bind_packets(py::module& module)
     block_class<deframer>(module, "deframer",
                           R"(Drops the training, and gives each frame's payload as a tagged stream.
 
-output is "symbols" at unit power; "scaled_symbols" at the scale in which the frame's constellation
-was given, as GNU Radio's decoders expect them; or "soft_bits": the log-likelihood ratio of each bit
-of a point's index, most significant first and positive for a 1. length_tag is the key of the tag
-that gives the number of items in a frame's payload.)")
+frame: a FrameFormat. For "soft_bits", its constellations must have 2^n points.
+output: "symbols" at unit power; "scaled_symbols" at the scale in which the frame's constellation
+    was given, as GNU Radio's decoders expect them; or "soft_bits": the log-likelihood ratio of
+    each bit of a point's index, most significant first and positive for a 1.
+length_tag: key of the tag that gives the number of items in a frame's payload.)")
         .def(py::init(&deframer::make), "frame"_a, "output"_a = "symbols",
              "length_tag"_a = "packet_len");
 
@@ -58,8 +59,10 @@ that gives the number of items in a frame's payload.)")
              }),
              "frame"_a, "n_rx"_a, "sps"_a, "sample_rate"_a, "max_loss_db"_a, "max_taps"_a,
              "max_carrier_offset"_a)
-        .def("packets_received", &packet_demodulator::packets_received)
-        .def("packets_damaged", &packet_demodulator::packets_damaged);
+        .def("packets_received", &packet_demodulator::packets_received,
+             "Packets that passed their CRC.")
+        .def("packets_damaged", &packet_demodulator::packets_damaged,
+             "Packets of which a header came, but not all of the data.");
 }
 
 } // namespace gr::sparse_eq::bindings

@@ -113,7 +113,7 @@ cpp_templates:
 documentation: |-
     The receiver, for a link with no known symbols. It takes the place of symbol sync, gain control, CMA equalizer and Costas loop. Matched-filtered samples go in, at any level. Soft symbols at unit mean power come out while it has lock, from the start of the signal on, and nothing otherwise.
 
-    The delay, the rotation by the constellation's symmetry and the order of the streams are arbitrary, and fixed within one lock. Differential coding or a sync word settles them.
+    The delay, the phase (up to the constellation's symmetry) and the order of the streams are ambiguous, and fixed within one lock. Differential coding or a sync word settles them.
 
     Constellation: PSK, PAM, or QAM of up to 64 points, with scrambled data. For pi/4-QPSK, give QPSK: the rotation is taken out.
 

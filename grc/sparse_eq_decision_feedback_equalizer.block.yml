@@ -92,9 +92,9 @@ documentation: |-
 
     Constellation: a constellation object, at any scale.
 
-    Phase Loop Bandwidth: as a share of the symbol rate. 0 turns the loop off.
+    Phase Loop Bandwidth: the noise bandwidth that the carrier, gain and timing loops start from, as a share of the symbol rate, 0 to 0.02. 0 turns them off.
 
-    LMS Step: adapts the active taps between designs; try 0.01. 0 turns it off.
+    LMS Step: of the normalized LMS that adapts the active taps between designs, 0 to 1; try 0.01. 0 turns it off.
 
     Saved Design: a file from sparse-eq design, for fixed taps with no estimator. Symbol 0 then starts at sample 0.
 

@@ -56,6 +56,6 @@ cpp_templates:
 documentation: |-
     Drops the training from equalized frames, and gives each frame's payload as a tagged stream.
 
-    Output: GNU Radio's constellation decoders expect symbols at the constellation's scale. Soft bits are log-likelihood ratios, positive for a 1, for the bits of a point's index, most significant first. They suit gr-fec's decoders.
+    Output: GNU Radio's constellation decoders expect symbols at the constellation's scale. Soft bits are log-likelihood ratios, positive for a 1, for the bits of a point's index, most significant first. gr-fec's convolutional decoder clips its input at 2.7, so scale them down for it, as soft_decoding.grc does.
 
 file_format: 1

@@ -182,7 +182,7 @@ documentation: |-
 
     Tap Budget: for each stream, both filters together. It wins over the loss limit.
 
-    Redesign: estimates in between only turn and scale the present taps. When Degraded waits until their loss passes the limit by the margin.
+    Redesign: in between, each feedforward filter is only multiplied by the complex gain that suits the new estimate. When Degraded waits until the loss passes the limit by the margin.
 
     Live: design on a worker thread, so that the stream never waits. The output then depends on timing.
 

@@ -82,7 +82,7 @@ documentation: |-
 
     Alternatives: a list of other trainings that a frame may have in the same places.
 
-    Rotation: turns a symbol. 0.25 gives pi/2-BPSK, and 0.125 pi/4-QPSK.
+    Rotation: in cycles per symbol. 0.25 gives pi/2-BPSK, and 0.125 pi/4-QPSK.
 
     Scrambling: factors of magnitude 1 on the frame's symbols, repeated if the frame is longer.
 

@@ -114,7 +114,7 @@ cpp_templates:
 documentation: |-
     Estimator, designer and equalizer in one, for links that move: it also learns the channel from its own decisions. Matched-filtered samples go in. Whole frames of soft symbols come out, training included, with nothing between bursts.
 
-    Frame Format: needs a frame length and a constellation. Streams must match its training.
+    Frame Format: needs a constellation. Streams must match its training.
 
     Sample Rate: at this block's input, for rx_time tags. Give it if a resampler lies between the radio and this block.
 

@@ -31,6 +31,8 @@ templates:
         ${gui_hint() % ('self.%s.widget' % id)}
 
 documentation: |-
-    Shows one stream's latest channel and active taps in a Qt window. Connect the channel and design messages of the estimator and designer, or of the receiver.
+    Shows one stream's latest channel and active taps in a Qt window. Connect the channel and design messages of the estimator and designer, or of the receiver; one of the two will do.
+
+    The taps are drawn against their delay from the cursor, the symbol being decided.
 
 file_format: 1

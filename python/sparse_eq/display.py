@@ -63,7 +63,10 @@ class tag_trimmer(gr.sync_block):
 
 
 class taps_display(gr.basic_block):
-    """Takes the message ports "channel" and "design". Put `widget` into a Qt layout."""
+    """Draws the messages on the ports "channel" and "design". Put `widget` into a Qt layout.
+
+    stream: the transmit stream to show, 0 to 7.
+    """
 
     def __init__(self, stream: int = 0) -> None:
         super().__init__("taps_display", None, None)
@@ -72,9 +75,10 @@ class taps_display(gr.basic_block):
         self.widget.setMinimumSize(400, 420)
         self._stream = stream
         self._latest: dict[str, Any] = {}
+        self._heard: set[str] = set()
         self._plots, self._legends = {}, {}
         for row, (port, label) in enumerate([("channel", "delay, samples"),
-                                             ("design", "symbols before the one decided")]):
+                                             ("design", "delay from the cursor, symbols")]):
             self._plots[port] = _add_plot(self.widget, 2 * row, label)
             self._legends[port] = self.widget.addLabel(" ", 2 * row + 1, 0, color="k")
             self._plots[port].setTitle(f"waiting for a {port}")
@@ -102,6 +106,14 @@ class taps_display(gr.basic_block):
                 except (ValueError, IndexError) as error:
                     plot.setTitle(f"unusable {port}")
                     self.logger.error(f"ignored a {port} message: {error}")
+                self._heard.add(port)
+                self._show_only_heard()
+
+    def _show_only_heard(self) -> None:
+        """A port that is not connected gives its room to the other."""
+        for port, plot in self._plots.items():
+            plot.setVisible(port in self._heard)
+            self._legends[port].setVisible(port in self._heard)
 
     def _draw_channel(self, plot: Any, message: Any) -> str:
         links = channel_from_pmt(message)["channel"][:, self._stream]

@@ -32,7 +32,10 @@ class Grc(TestCase):
         output, _ = self.process(*prefix, sys.executable, FIXTURES.parent / "run_example.py", name,
                                  json.dumps(arguments), env=self.environment)
         readings = json.loads(output.splitlines()[-1])
-        self.assertTrue((np.array(readings["window"]) < [1880, 1000]).all(), readings["window"])
+        window, contents = np.array(readings["window"]), np.array(readings["contents"])
+        self.assertTrue((np.maximum(window, contents) < [1880, 1000]).all(), readings)
+        if name != "stored":
+            self.assertTrue((contents + 24 <= window).all(), f"scroll bars: {readings}")
         return readings
 
 
@@ -62,12 +65,17 @@ class Examples(Grc):
         self.assertLess(readings["ber"], 1e-3)
         self.assertEqual(readings["shown_ber"], readings["ber"])
 
+    def test_television(self):
+        self.compile("television")
+        # The first field holds the zeros that gr-dtv's interleaver starts with.
+        self.assertGreater(self.readings("television", first_symbol=320_000)["snr_db"][0], 24)
+
     def test_each_example_fits_the_screen(self):
-        """With GRC's panels open, a 1920x1080 screen leaves about 1550x780 for blocks."""
+        """With GRC's panels open, a 1920x1080 screen leaves about 1640x760 for blocks."""
         for path in (SOURCE / "examples").glob("*.grc"):
             corners = [block["states"]["coordinate"]
                        for block in yaml.safe_load(path.read_text())["blocks"]]
-            self.assertTrue((np.max(corners, axis=0) <= [1400, 720]).all(), path.name)
+            self.assertTrue((np.max(corners, axis=0) <= [1520, 720]).all(), path.name)
 
     def test_a_stored_flowgraph_runs(self):
         self.compile("flowgraph-v1", folder=FIXTURES)

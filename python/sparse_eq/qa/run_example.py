@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """run_example.py NAME SETTINGS [PICTURE]: runs a flowgraph from grcc, and prints what it shows.
 
-SETTINGS is JSON, for the flowgraph's parameters and variables. Readings go by counts of symbols.
-One taken by the clock could fall in a fade, or on the frame that the end of a recording cuts.
+SETTINGS is JSON, for the flowgraph's parameters and variables. Readings go by counts of symbols,
+from its "first_symbol" on. One taken by the clock could fall in a fade, or on the frame that the
+end of a recording cuts.
 """
 import importlib
 import inspect
@@ -15,11 +16,12 @@ import numpy as np
 from gnuradio import blocks
 from PyQt5 import Qt
 
-MEASURED = slice(70_000, 100_000)  # symbols
-SENT = 500_000  # samples, which at 4 to a symbol reach well past those
+SENT = 500_000  # samples, which at 4 to a symbol reach well past the measured symbols
 BITS = 40_000
 
 name, settings = sys.argv[1], json.loads(sys.argv[2])
+first = settings.pop("first_symbol", 70_000)
+measured = slice(first, first + 30_000)
 sys.path.insert(0, os.getcwd())
 application = Qt.QApplication([])
 module = importlib.import_module(name)
@@ -58,13 +60,12 @@ bits = {key: tapped(getattr(flowgraph, key), sink()) for key, sink in [
 flowgraph.start()
 for key, value in settings.items():
     getattr(flowgraph, f"set_{key}")(value)
-flowgraph.resize(1320, 780)
 flowgraph.show()
 
 if meters:
     show_until(lambda: all(meter.snr_db() for meter in meters))
     flowgraph.set_max_loss_db(0.5)
-    show_until(lambda: all(trace.nitems_read(0) >= MEASURED.stop for trace in traces))
+    show_until(lambda: all(trace.nitems_read(0) >= measured.stop for trace in traces))
     show_until(lambda: "loss" in titles()[1])
     show_until(lambda: all(sink.nitems_read(0) >= BITS for sink in bits.values()))
 else:
@@ -72,9 +73,10 @@ else:
 if len(sys.argv) > 3:
     flowgraph.grab().save(sys.argv[3])
 least = flowgraph.top_widget.minimumSizeHint()
-result = {"snr_db": [min(trace.data()[MEASURED]) for trace in traces], "titles": titles(),
-          "median_snr_db": [np.median(trace.data()[MEASURED]) for trace in traces],
-          "window": [least.width(), least.height()]}
+result = {"snr_db": [min(trace.data()[measured]) for trace in traces], "titles": titles(),
+          "median_snr_db": [np.median(trace.data()[measured]) for trace in traces],
+          "window": [flowgraph.width(), flowgraph.height()],
+          "contents": [least.width(), least.height()]}
 if bits:
     seen = {key: np.array(sink.data()[:BITS]) for key, sink in bits.items()}
     result.update(ber=np.mean(seen["data"] != seen["decode"]), shown_ber=np.mean(seen["compare"]),

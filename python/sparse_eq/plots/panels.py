@@ -38,7 +38,7 @@ def draw_taps(axes: Any, design: Design, name: str = "taps", stream: int = 0) ->
             _stems(axes, np.tile(places, len(taps)), taps.ravel() / abs(taps).max(), colour,
                    f"{label}: {np.count_nonzero(taps)} of {taps.size}")
     axes.set(title=name + (f", stream {stream}" if len(design.mse) > 1 else ""), ylim=(0, 1.05),
-             xlabel="symbols before the one decided", ylabel="relative magnitude",
+             xlabel="delay from the cursor, symbols", ylabel="relative magnitude",
              xlim=(before[0] - 1, max(before[-1], feedback.shape[1]) + 2))
     if design.active_taps[stream]:
         axes.legend(loc="upper left")

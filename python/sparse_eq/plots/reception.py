@@ -69,11 +69,11 @@ class Reception:
         times = np.array([time for time, _ in self.reports.items])
         reports = [report for _, report in self.reports.items]
         streams = np.hstack(self.symbols.items)
-        with picture(path, title, (10, 9.5)) as figure:
-            upper, lower = figure.subfigures(2, 1, height_ratios=[2, 1])
-            channel, snr, count = upper.subplots(3, sharex=True, height_ratios=[2, 1, 1])
+        with picture(path, title, (12, 5.6)) as figure:
+            left, right = figure.subfigures(1, 2, width_ratios=[3, 2])
+            channel, snr, count = left.subplots(3, sharex=True, height_ratios=[2, 1, 1])
             channel.grid(False)
-            self._draw_channel(upper, channel, times, reports)
+            self._draw_channel(left, channel, times, reports)
             labels = [f"stream {stream}" for stream in range(len(streams))]
             snr.plot(times, [-10 * np.log10(report.noise_variance) for report in reports], ".",
                      label=labels if len(labels) > 1 else None)
@@ -82,8 +82,10 @@ class Reception:
                 snr.legend(ncols=len(labels))
             count.plot(times, [report.design.active_taps for report in reports], ".")
             count.set(ylabel="active taps", xlabel="time, s", ylim=(0, None))
-            taps, *scatters = lower.subplots(1, 1 + len(streams),
-                                             width_ratios=[2] + [1] * len(streams))
-            draw_taps(taps, reports[len(reports) // 2].design, "taps at the middle")
-            for axes, symbols, label in zip(scatters, streams, labels):
-                draw_constellation(axes, symbols, label)
+            upper, lower = right.subfigures(2, 1, height_ratios=[4, 5])
+            middle = len(reports) // 2
+            draw_taps(upper.subplots(), reports[middle].design, f"taps at {times[middle]:.3g} s")
+            rows = 1 if len(streams) <= 2 else 2
+            for place, (symbols, label) in enumerate(zip(streams, labels), 1):
+                axes = lower.add_subplot(rows, -(-len(streams) // rows), place)
+                draw_constellation(axes, symbols, label if len(labels) > 1 else "payload")

@@ -5,11 +5,24 @@ import os
 import re
 import sys
 
-from gnuradio import gr_unittest, sparse_eq
+from gnuradio import blocks, gr_unittest, sparse_eq
 
 from links import COMMAND, SOURCE, TestCase
 
 PAGES = [SOURCE / "README.md", *sorted((SOURCE / "docs").glob("*.md"))]
+
+
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text())
+
+
+def sections(page):
+    return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+            for title in re.findall(r"(?m)^#+ (.*)", prose(page))]
+
+
+def arguments_of(binding):
+    return re.findall(r"(?:\(|, )(\w+): ", binding.__doc__.splitlines()[0])
 
 
 class Manual(TestCase):
@@ -34,8 +47,30 @@ class Manual(TestCase):
 
     def test_links(self):
         for page in PAGES:
-            for target in re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", page.read_text()):
-                self.assertTrue((page.parent / target).exists(), f"{page.name} links to {target}")
+            for name, section in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose(page)):
+                target = page.parent / (name or page.name)
+                self.assertTrue(target.exists(), f"{page.name} links to {name}")
+                if section:
+                    self.assertIn(section, sections(target), f"{page.name} links into {name}")
+
+    def test_the_readme_lists_every_page_and_the_manual_every_example(self):
+        listed = set(re.findall(r"docs/([\w-]+\.md)", PAGES[0].read_text()))
+        self.assertEqual({page.name for page in PAGES[1:]} - listed, {"sparse_eq.sigmf-ext.md"})
+        for example in (SOURCE / "examples").glob("*.grc"):
+            self.assertIn(example.name, (SOURCE / "docs" / "first-flowgraph.md").read_text())
+
+    def test_help_describes_every_argument(self):
+        stock = dir(blocks.copy)
+        for name in set(sparse_eq.__all__) - {"__version__"}:
+            public = getattr(sparse_eq, name)
+            self.assertTrue(public.__doc__, name)
+            if public is getattr(sparse_eq._native, name, None):
+                call = public.__init__ if isinstance(public, type) else public
+                pairs = [(call, public)] + [(getattr(public, each), ) * 2 for each in dir(public)
+                                            if each.startswith("set_") and each not in stock]
+                for call, described in pairs:
+                    for argument in set(arguments_of(call)) - {"self"}:
+                        self.assertRegex(described.__doc__, rf"(?m)^{argument}: \S", name)
 
     def test_stubs_name_every_binding_and_argument(self):
         stubs = ast.parse((SOURCE / "python" / "sparse_eq" / "_native.pyi").read_text())
@@ -49,8 +84,7 @@ class Manual(TestCase):
                                      (node, real)]):
                 if not stub.decorator_list:
                     self.assertEqual([each.arg for each in stub.args.args + stub.args.kwonlyargs],
-                                     re.findall(r"(?:\(|, )(\w+): ",
-                                                bound.__doc__.splitlines()[0]), name)
+                                     arguments_of(bound), name)
 
 
 if __name__ == "__main__":

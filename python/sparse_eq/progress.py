@@ -6,7 +6,7 @@ import math
 import sys
 import time
 from contextlib import contextmanager
-from typing import Any, Iterator
+from typing import Any, Callable, Iterator
 
 from .errors import log
 
@@ -35,6 +35,7 @@ class _Display:
         text = f"{stage}: {done or format(share, '.0%')}" + (
             f", about {spoken(left)} to go" if left else "")
         is_due = stage != self.told_stage or time.monotonic() > self.told_at + LINE_INTERVAL
+        is_long = (seconds if done and not share else left) > WORTH_A_LINE
         if self.in_command and sys.stderr.isatty():
             if self.bar is None:
                 from tqdm import tqdm  # slow to import
@@ -42,7 +43,7 @@ class _Display:
                 self.bar = tqdm(total=1, bar_format="{desc} |{bar}|", leave=False)
             self.bar.n = share
             self.bar.set_description_str(text)
-        elif self.in_command and is_due and left > WORTH_A_LINE:
+        elif self.in_command and is_due and is_long:
             print(f"sparse-eq: {text}", file=sys.stderr, flush=True)
             self.told_stage, self.told_at = stage, time.monotonic()
         elif not self.in_command and left > WORTH_A_WARNING and (
@@ -67,6 +68,17 @@ def clear() -> None:
     if _display.bar is not None:
         _display.bar.close()
         _display.bar = None
+
+
+@contextmanager
+def of_bytes(stage: str) -> Iterator[Callable[[int, int | None], None]]:
+    """Gives a function to call with the bytes done, and with their total where that is known."""
+    began = time.monotonic()
+    try:
+        yield lambda done, total: report(stage, min(done / total, 1) if total else 0,
+                                         time.monotonic() - began, f"{done} bytes")
+    finally:
+        clear()
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from typing import Any, BinaryIO, Callable, Iterator, Sequence
 from gnuradio import gr
 
 from ..aliases import ComplexArray
+from .. import progress
 from ..errors import InputError
 from ..flowgraphs import running
 from ..flowgraphs.pace import PATIENCE, Pace
@@ -26,7 +27,6 @@ from ..formats.output import check_outputs
 from ..formats.waveform_file import read_waveform
 from ..recordings.recording import Recording
 from . import options
-from .progress import ByteProgress
 
 INCOMPLETE = 1
 QUIET_SYMBOLS = 1_000_000
@@ -39,8 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 class FileSaver:
-    def __init__(self, target: Path | BinaryIO, progress: ByteProgress) -> None:
-        self.target, self.progress = target, progress
+    def __init__(self, target: Path | BinaryIO, report: Callable[[int, int | None], None]) -> None:
+        self.target, self.report = target, report
         self.sink = pdus_to_file(target)
         self.sink.logs_failure = False
         self.receiver: Any = None
@@ -55,7 +55,7 @@ class FileSaver:
 
     def wants_more(self) -> bool:
         assembly = self.sink.assembly
-        self.progress.show(assembly.bytes, assembly.most_bytes)
+        self.report(assembly.bytes, assembly.most_bytes)
         return not (self.sink.saved or self.sink.error)
 
     def summary(self) -> dict[str, Any]:
@@ -140,8 +140,8 @@ def run(arguments: argparse.Namespace,
     with ExitStack() as files:
         # A copy, since standard output is about to be turned to the log.
         pipe: BinaryIO | None = files.enter_context(open(os.dup(1), "wb")) if piped else None
-        progress = files.enter_context(ByteProgress("received"))
-        saver = FileSaver(pipe or Path(arguments.save), progress)
+        report = files.enter_context(progress.of_bytes("receiving"))
+        saver = FileSaver(pipe or Path(arguments.save), report)
         with options.quiet_stdout():
             receive(arguments, files, saver)
         if saver.sink.error:

@@ -13,13 +13,13 @@ import numpy as np
 from gnuradio import gr
 
 from ..aliases import ComplexArray
+from .. import progress
 from ..errors import InputError
 from ..flowgraphs import running
 from ..flowgraphs.packet_files import file_to_pdus
 from ..flowgraphs.packets import CODES, CONSTELLATIONS, packet_transmitter
 from ..formats.transfer import PIECE_BYTES
 from ..waveforms.waveform import Waveform
-from .progress import ByteProgress
 
 SILENCE_AT_ONCE = 4096  # samples
 
@@ -94,7 +94,7 @@ class FileSender:
         self.source = file_to_pdus(self.file, self.transmitter)
         self.source.logs_failure = False
         self.sink = sink or _Unbroken(self.transmitter, self.source, streams)
-        self.progress = self.files.enter_context(ByteProgress("sent"))
+        self.report = self.files.enter_context(progress.of_bytes("sending"))
         self.flowgraph.msg_connect((self.source, "pdus"), (self.transmitter, "pdus"))
         for stream in range(streams):
             self.flowgraph.connect((self.transmitter, stream), (self.sink, stream))
@@ -102,8 +102,8 @@ class FileSender:
     def _tick(self) -> bool:
         if self.source.error:
             raise self.source.error
-        self.progress.show(min(self.transmitter.packets_sent() * PIECE_BYTES, self.source.bytes),
-                           self.source.length)
+        self.report(min(self.transmitter.packets_sent() * PIECE_BYTES, self.source.bytes),
+                    self.source.length)
         return True
 
     def write(self, sample_rate: float, sink: Any) -> None:

@@ -51,6 +51,11 @@ def channel_profile(name: str, symbol_rate: float | None = None, sps: int = 1,
 
     Each path has its listed power, a phase drawn from the seed, and a raised-cosine pulse at its
     exact delay. The Proakis channels are fixed and symbol-spaced.
+
+    name: brazil-a, -b, -d or -e; itu-vehicular-a or -b; itu-pedestrian-b; cost207-hilly; or
+        proakis-b or -c.
+    symbol_rate: in Bd. None is 10.76 MBd for the Brazil channels, and 3.84 MBd for the others.
+    sps: samples per symbol, 1 or more, for at most 16384 taps.
     """
     key = name.lower().replace("_", "-").replace(" ", "-")
     if key in SYMBOL_SPACED:

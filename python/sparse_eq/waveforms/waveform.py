@@ -10,14 +10,21 @@ from .pulses import Pulse
 
 @dataclass(frozen=True)
 class Waveform:
+    """What transmitter and receiver agree on, as load_waveform() gives it.
+
+    frame: a FrameFormat.
+    symbol_rate: in Bd, above 0.
+    rolloff: of a root-raised-cosine pulse, 0 to 1, and None for any other.
+    pulse: None, with no rolloff either, where the samples need no matched filter.
+    max_carrier_offset: how far the commands search unless told otherwise, as a share of the
+        symbol rate, 0 to 0.25.
+    """
+
     frame: FrameFormat
     symbol_rate: float
     rolloff: float | None = None
-    """Of a root-raised-cosine pulse, and None for any other."""
     pulse: Pulse | None = None
-    """None, with no rolloff either, where the samples need no matched filter."""
     max_carrier_offset: float | None = None
-    """How far the commands search unless told otherwise, as a share of the symbol rate."""
 
     def __post_init__(self) -> None:
         if self.rolloff is not None and (self.pulse is None or self.pulse.shape == "rrc"):

@@ -8,7 +8,7 @@ configure_file(sparse-eq.in installed/sparse-eq @ONLY)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/installed/sparse-eq TYPE BIN)
 
 if(NOT SPARSE_EQ_SANITIZE)
-    file(GLOB commands ${PROJECT_SOURCE_DIR}/python/sparse_eq/commands/*.py)
+    file(GLOB commands CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/python/sparse_eq/commands/*.py)
     add_custom_command(OUTPUT sparse-eq.1 DEPENDS _native manual_page.py ${commands}
         COMMAND ${CMAKE_COMMAND} -E env PYTHONPATH=${PROJECT_BINARY_DIR}/python
                 ${PYTHON_EXECUTABLE} -B ${CMAKE_CURRENT_SOURCE_DIR}/manual_page.py sparse-eq.1

@@ -210,7 +210,8 @@ def check_not_bits(symbols: ComplexArray, cure: str) -> None:
     """Refuses [n_tx, length] that are bits or symbol numbers. Lone pulses in silence are fine."""
     if symbols.size == 1 and symbols.real.max() > 9:
         raise InputError("it holds one row of digits: put a comma between the symbols")
-    is_counting = np.all(symbols == np.round(abs(symbols)))
+    is_counting = np.all(symbols == np.round(abs(symbols))) or (
+        1 + 1j in symbols and np.isin(symbols, (0, 1, 1j, 1 + 1j)).all())
     active = symbols != 0
     takes_turns = len(symbols) > 1 and active.sum(axis=0).max() == 1
     if is_counting and not active.all() and active.sum() > 1 and not takes_turns:

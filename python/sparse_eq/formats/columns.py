@@ -26,7 +26,7 @@ _NAMES = [
     ("frequency", r"\b(freq|frequency|[kmg]?hz|subcarrier)\b|^f$"),
     ("other", r"\b(snr|sinr|noise|std|stdev|sigma|err|error|evm|rssi|doppler|aoa|aod)\b"),
     ("loss", r"\b(loss|atten|attenuation)\b"),
-    ("db", r"(?<!\d )\b(db\w{0,2}|decibels?)\b"),
+    ("db", r"(?<!\d )\b(db\w{0,2}|decibels?|(gain|mag|amp|level|power|pwr|[hp])db)\b"),
     ("re", RE_WORD),
     ("im", IM_WORD),
     ("degrees", r"\b(deg|degrees?)\b|°"),
@@ -53,6 +53,7 @@ class Column:
     problem: str = ""
     """Why the values cannot be used. That does no harm in a column that is passed over."""
     is_text: bool = False
+    """It holds labels, and each value is its label's place in the alphabet."""
 
     def numbers(self) -> ComplexArray:
         if self.problem:
@@ -75,6 +76,29 @@ class Column:
         rises = bool(np.all(np.diff(self.values.real) > 0))
         return rises and (len(self.values) > 2 or self.values[0] == 0
                           or self.is_whole and self.values[0].real > 0)
+
+    @property
+    def could_be_lags(self) -> bool:
+        """In any order, as in a list of taps by strength."""
+        return (self.is_whole and not self.is_complex and self.values.real.min() >= 0
+                and len(np.unique(self.values)) == len(self.values) > 2)
+
+    @property
+    def could_be_decibels(self) -> bool:
+        """It lies below 0, but perhaps for the strongest path."""
+        values = self.values.real
+        return bool(not (self.problem or self.is_complex) and values.max() <= 0
+                    and values.min() <= -3 and np.count_nonzero(values) >= len(values) - 1 > 1)
+
+    @property
+    def could_part_series(self) -> bool:
+        """Its few labels come equally often, in runs or in turn."""
+        labels, counts = np.unique(self.values, return_counts=True)
+        if not (self.is_text or self.is_whole) or not 1 < len(labels) < len(self.values) \
+                or np.ptp(counts):
+            return False
+        return bool(np.count_nonzero(np.diff(self.values)) == len(labels) - 1
+                    or np.all(self.values[len(labels):] == self.values[:-len(labels)]))
 
 
 def words_of(name: str) -> str:
@@ -115,14 +139,16 @@ def told_roles(told: str | Sequence[str], count: int) -> list[str]:
 
 def _lone_role(column: Column) -> str:
     """A title may stand where the name does, so only a plain name counts against the values."""
-    role, values = _named_role(column.name), column.numbers().real
+    column.numbers()
     if column.is_complex:
         return "value"
-    if role in ("db", "loss") or role in ("", "value") and len(values) > 2 \
-            and values.max() <= 0 and values.min() <= -3 \
-            and np.count_nonzero(values) >= len(values) - 1:
+    role, is_plain = _named_role(column.name), len(words_of(column.name).split()) < 3
+    if role in ("db", "loss") or role != "re" and column.could_be_decibels:
         raise _unclear("they look like decibels, which carry no phase", "db", "value")
-    if role in (*LEVELS, *PHASES, "phase", "im") and len(words_of(column.name).split()) < 3:
+    if role in ("lag", "time") and is_plain and column.could_be_axis and not column.counts \
+            and column.values[0] == 0:
+        raise _unclear(f"{quoted(column.name)} rises, and no gains go with it", "value")
+    if role in (*LEVELS, *PHASES, "phase", "im") and is_plain:
         raise _unclear(f"{quoted(column.name)} is only part of a complex value",
                        role if role in LEVELS else "magnitude", "value")
     return "value"
@@ -134,9 +160,10 @@ def _unnamed_roles(columns: list[Column]) -> list[str]:
     if first.counts and first.values[0] in (0, 1) and len(first.values) > 2 \
             and not first.is_complex:
         roles, columns = ["lag"], columns[1:]
-    elif first.could_be_axis:
+    elif first.could_be_axis or first.could_be_lags and not columns[1].is_whole:
         rest = "re,im" if len(columns) == 3 else ",".join(["value"] * (len(columns) - 1))
-        raise _unclear("the first one rises, as lags or times do",
+        raise _unclear("the first one rises, as lags or times do" if first.could_be_axis else
+                       "the first one could hold lags",
                        f"{'lag' if first.is_whole else 'time'},{rest}",
                        "re,im" if len(columns) == 2 else "value")
     elif columns[-1].could_be_axis and columns[-1].is_whole and len(first.values) > 2:
@@ -149,6 +176,9 @@ def _unnamed_roles(columns: list[Column]) -> list[str]:
     if len(columns) > 2:
         raise _unclear(f"{len(columns)} hold real numbers, and have no names",
                        ",".join(roles + ["value"] * len(columns)) if roles else "value", "re,im")
+    if columns[0].could_be_decibels:
+        raise _unclear("one looks like decibels", *(
+            ",".join([*roles, pair]) for pair in ("db,degrees", "db,radians", "re,im")))
     if abs(columns[1].values).max() > max(7, 20 * abs(columns[0].values).max()):
         raise _unclear("the last one is large, as degrees are",
                        ",".join([*roles, "magnitude,degrees"]), ",".join([*roles, "re,im"]))
@@ -162,7 +192,7 @@ def _axis_roles(columns: list[Column], roles: list[str]) -> None:
     for place, column in enumerate(columns):
         words = words_of(column.name)
         if column.is_text and roles[place] not in ("re", "im", *LEVELS, *PHASES, "phase"):
-            roles[place] = "other"
+            roles[place] = roles[place] if roles[place] in ("rx", "tx") else "other"
         elif column.is_complex:
             roles[place] = "value"
         elif roles[place] == "frequency" and np.any(column.values != column.values[0]):
@@ -185,12 +215,28 @@ def _axis_roles(columns: list[Column], roles: list[str]) -> None:
                 and not columns[place].counts:
             raise _unclear(f"{quoted(columns[place].name)} could be the lag too", _example(roles))
     has_values = set(roles) & {"value", "re", *LEVELS} or roles.count("") > 1
+    if has_values and all(columns[place].counts for place in axes):
+        _check_skipped(columns, roles)
+
+
+def _check_skipped(columns: list[Column], roles: list[str]) -> None:
+    """Where the rows are only counted, a column of unknown name may be what places them."""
+    is_counted = bool({"lag", "time"} & set(roles))
     for place, column in enumerate(columns):
-        if not axes and has_values and not roles[place] and column.could_be_axis \
-                and not column.counts and (place == 0 or len(column.values) > 2):
-            raise _unclear(f"{quoted(column.name)} rises, as lags or times do", *(
-                _example([*roles[:place], role, *roles[place + 1:]])
-                for role in ("lag" if column.is_whole else "time", "skip")))
+        others = ["skip" if role in ("lag", "time") else role for role in roles]
+        is_unknown = not roles[place] and not column.counts
+        if is_unknown and column.could_be_axis and (place == 0 or len(column.values) > 2):
+            why, role = "rises, as lags or times do", "lag" if column.is_whole else "time"
+        elif is_unknown and column.could_be_lags and not all(each.is_whole for each in columns):
+            why, role = "could hold lags", "lag"
+        elif (is_unknown or column.is_text and roles[place] == "other") and not is_counted \
+                and not {"rx", "tx"} & set(roles) and column.could_part_series:
+            why, role = "parts the rows into several series", "rx"
+        else:
+            continue
+        raise _unclear(f"{quoted(column.name)} {why}",
+                       _example([*others[:place], role, *others[place + 1:]]),
+                       _example([*roles[:place], "skip", *roles[place + 1:]]))
 
 
 def _example(roles: list[str], unknown: str = "value") -> str:
@@ -255,4 +301,9 @@ def find_roles(columns: list[Column]) -> list[str]:
         roles = _polar_roles(columns, roles)
     else:
         roles = _value_roles(columns, roles)
+    for column, role in zip(columns, roles):
+        is_negative = role == "magnitude" and column.numbers().real.min() < 0
+        if is_negative or role == "value" and column.could_be_decibels:
+            raise _unclear(f"{quoted(column.name)} looks like decibels",
+                           _example(roles).replace(role, "db"), _example(roles))
     return [role if role in ROLES else "skip" for role in roles]

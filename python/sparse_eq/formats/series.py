@@ -170,9 +170,11 @@ def join_columns(columns: list[Column], roles: list[str], is_told: bool, has_gap
     ports = np.repeat(_ports([name for name, _ in series]), len(series[0][1]), axis=0).astype(float)
     for side, role in enumerate(("rx", "tx")):
         if numbered := only(role):
+            column = numbered[0]
             if len(set(ports[:, side])) > 1:
                 raise InputError(f"both a column {role} and several series count ports")
-            ports[:, side] = np.tile(_real(numbered[0]), len(series))
+            ports[:, side] = np.tile(column.values.real if column.is_text else _real(column),
+                                     len(series))
     antenna, stream = (np.unique(side, return_inverse=True)[1] for side in ports.T)
     if max(antenna.max(), stream.max()) >= MOST_PORTS:
         raise InputError(f"at most {MOST_PORTS} antennas and streams are possible")

@@ -125,6 +125,9 @@ def _column(name: str, cells: list[str], lines: list[Line]) -> Column:
             values[row] = to_complex(cell)
         except InputError as error:
             has_numbers = any(map(_NUMERIC.fullmatch, cells[:1000]))
+            if not has_numbers:
+                places = {label: place for place, label in enumerate(sorted(set(cells)))}
+                values[:] = [places[label] for label in cells]
             return Column(name, values, problem=f"line {lines[row][0]}: {error}",
                           is_text=not has_numbers)
     return Column(name, values, is_complex=bool(re.search("[ijIJ]", "".join(cells))))

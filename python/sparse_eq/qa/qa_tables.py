@@ -58,6 +58,7 @@ class Tables(TestCase):
                 ("0\n1+0j\n0.5j\n", [0, 1, 0.5j]),
                 ("rx0,rx1\n1,0.2\n0.5,0.9\n", [[[1, 0.5]], [[0.2, 0.9]]]),
                 ("im2,re1,im1,re2\n4,1,2,3\n8,5,6,7\n", [[[1 + 2j, 5 + 6j]], [[3 + 4j, 7 + 8j]]]),
+                ("antenna,re,im\nB,1,0\nB,0,2\nA,3,0\nA,4,0\n", [[[3, 4]], [[1, 2j]]]),
                 ("h11,h21,h12,h22\n1j,2,3,4\n5,6j,7j,8j\n",
                  [[[1j, 5], [3, 7j]], [[2, 6j], [4, 8j]]]),
                 ("rx,tx,lag,re,im\n1,1,0,1,0\n2,2,1,0,1\n1,2,1,0.5,0\n",
@@ -85,6 +86,16 @@ class Tables(TestCase):
                 ("0\n-6.0206\n-20\n", "db", [1, 0.5, 0.1]),
                 ("lag,power (dB)\n0,0\n2,-20\n", "lag,db", [1, 0, 0.1]),
                 ("lag,gain\n-,dB\n0,0\n2,-20\n", "lag,db", [1, 0, 0.1]),
+                ("tap,gain\n0,0\n1,-6.0206\n2,-20\n", "lag,db", [1, 0.5, 0.1]),
+                ("tap,gaindb\n0,0\n2,-20\n", "lag,db", [1, 0, 0.1]),
+                ("mag,phase (deg)\n6.0206,0\n-20,90\n", "db,degrees", [2, 0.1j]),
+                ("0,0\n-6.0206,90\n-20,180\n", "db,degrees", [1, 0.5j, -0.1]),
+                ("3,0.5\n0,1.0\n7,-0.3\n", "lag,value", ECHOES),
+                ("d,gain\n3,0.5\n0,1\n7,-0.3\n", "lag,value", ECHOES),
+                ("tap,d,value\n1,0,1\n2,3,0.5\n3,7,-0.3\n", "skip,lag,value", ECHOES),
+                ("port,re,im\nA,1,0\nB,3,0\nA,0,2\nB,4,0\n", "rx,re,im", [[[1, 2j]], [[3, 4]]]),
+                ("run,h\n1,1j\n1,2\n2,3\n2,4\n", "rx,value", [[[1j, 2]], [[3, 4]]]),
+                ("delays\n0\n3\n7\n", "value", [0, 3, 7]),
                 ("1.0,0\n0.5,3\n-0.3,7\n", "value,lag", ECHOES),
                 ("real,imaginaire\n1,0\n0.5,-0.2\n", "re,im", [1, 0.5 - 0.2j]),
                 ("power\n1\n0.25\n", "power", [1, 0.5]),
@@ -113,6 +124,9 @@ class Tables(TestCase):
                 ("1,2.5\n3,4\n", "re,imag", "did you mean 'im'"),
                 ("1,2.5\n3,4\n", "lag,re,im", "has 2 columns")]:
             self.assert_refused(words, sparse_eq.load_channel, self.write(text), columns=columns)
+
+    def test_pairs_of_bits_are_no_symbols(self):
+        self.assert_refused("bits", sparse_eq.load_training, self.write("I,Q\n0,1\n1,1\n0,0\n"))
 
     def test_two_bare_columns_are_parts_with_a_warning(self):
         with self.assertLogs("sparse_eq", "WARNING") as logs:

@@ -151,7 +151,12 @@ int packet_layout::data_symbols(const packet_header& header) const
         return static_cast<int>(places.size()) - header_symbols;
     }
     const int bits = frame.n_tx * bits_per_symbol(constellations[header.constellation]);
-    return (coded_bits(header.code, fragment_bytes(header) + check_bytes) + bits - 1) / bits;
+    const int needed =
+        (coded_bits(header.code, fragment_bytes(header) + check_bytes) + bits - 1) / bits;
+    // Silence before a midamble would look like a fade to the receiver.
+    const auto before_anchor =
+        std::lower_bound(places.begin(), places.end(), frame.anchor_offset) - places.begin();
+    return std::max(needed, static_cast<int>(before_anchor) - header_symbols);
 }
 
 int packet_layout::frame_length(const packet_header& header) const

@@ -190,6 +190,14 @@ class Links(Packets):
                 heard = self.air(self.send(packets, name, 8000))
                 self.assertEqual(receive(heard, name, 8000).packets, packets)
 
+    def test_short_packets_fill_up_to_a_midamble(self):
+        run = sparse_eq.TrainingRun(sparse_eq.make_training(128), 600)
+        waveform = sparse_eq.Waveform(sparse_eq.FrameFormat(run, 1400, 6, QPSK), 1000, 0.35)
+        received = receive(self.air(self.send([b"a", bytes(40)], waveform, 2000), [[[1j]]]),
+                           waveform, 2000)
+        self.assertEqual(received.packets, [b"a", bytes(40)])
+        np.testing.assert_allclose([fields["snr_db"] for fields in received.metadata], 25, atol=1.5)
+
     def test_a_deep_notch_near_the_codes_limit(self):
         packets = [self.rng.bytes(200) for _ in range(40)]
         heard = self.air(self.send(packets), [[[0.5, 0, 0.7j, 0, -0.5]]], snr_db=6.5)

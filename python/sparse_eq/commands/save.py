@@ -124,9 +124,10 @@ def _advice(saver: FileSaver) -> str:
     if saver.sink.packets:
         return ""
     if damaged := saver.receiver.packets_damaged():
-        return f". {damaged} were heard, but damaged: the signal is too weak for them"
+        return (f". {damaged} were heard, but damaged: the signal is too weak for them, or the "
+                "sender's --waveform has another constellation")
     return (". Check that the sender is `transmit --send`, with the same --waveform; then the "
-            "sample rate, the carrier and --max-carrier-offset")
+            "sample rate, the carrier, --max-carrier-offset, and whether I and Q are swapped")
 
 
 def run(arguments: argparse.Namespace,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 import math
+import os
 import sys
 import time
 from contextlib import ExitStack, suppress
@@ -28,6 +29,7 @@ from ..flowgraphs.resampling import Resampling, pulse_shaper
 from ..waveforms.waveform import Waveform
 from . import options, send
 
+PIPE = Path("-")
 FRAMES_IN_A_FILE = 20
 MOST_SYMBOLS = (1 << 31) - 1
 TAIL = 0.5  # seconds of silence that push the last frame through buffers that no count shows
@@ -36,7 +38,7 @@ TAIL = 0.5  # seconds of silence that push the last frame through buffers that n
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_waveform(parser)
     parser.add_argument("-o", "--output", type=Path, nargs="+", metavar="FILE.cf32",
-                        help="write a file for each stream, and use no radio")
+                        help="write a file for each stream, and use no radio; - is standard output")
     options.add_radio(parser)
     parser.add_argument("--frames", type=options.count, metavar="N",
                         help=f"default: {FRAMES_IN_A_FILE} into files, endless on a radio")
@@ -60,6 +62,7 @@ class _FileSink(gr.sync_block):
         try:
             for file, samples in zip(self.files, inputs):
                 file.write(samples.tobytes())
+                file.flush()
         except OSError as error:
             self.error = error
             return -1
@@ -132,12 +135,13 @@ def _file_sink(arguments: argparse.Namespace, waveform: Waveform, inputs: list[P
     if len(arguments.output) != waveform.frame.n_tx:
         raise InputError(
             f"the waveform has {waveform.frame.n_tx} stream(s), so --output needs as many files")
-    for path in arguments.output:
+    for path in (paths := [path for path in arguments.output if path != PIPE]):
         if EXTENSIONS.get(path.suffix.lower()[1:]) != "cf32":
             raise InputError(
                 f"{path} would hold bare complex floats, so it must end in .cf32 or .cfile")
-    check_outputs(arguments.output, inputs)
-    return _FileSink([files.enter_context(whole_file(path)) for path in arguments.output])
+    check_outputs(paths, inputs)
+    return _FileSink([arguments.pipe if path == PIPE else files.enter_context(whole_file(path))
+                      for path in arguments.output])
 
 
 def _send_file(arguments: argparse.Namespace, waveform: Waveform, inputs: list[Path],
@@ -195,7 +199,20 @@ def _transmit(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
     return {"frames": min(frames or whole, whole), **radio.summary()}
 
 
+def _pipe(arguments: argparse.Namespace) -> IO[bytes] | None:
+    """A copy of standard output, which is about to be turned to the log."""
+    if not (count := (arguments.output or []).count(PIPE)):
+        return None
+    if count > 1 or arguments.json:
+        raise InputError("standard output can take one stream only, and no --json beside it")
+    if os.isatty(1):
+        raise InputError("-o - gives bare complex floats: send them to a pipe or a file")
+    # It is left open, since closing would wait for a thread that a full pipe holds up.
+    return open(os.dup(1), "wb", closefd=False)
+
+
 def run(arguments: argparse.Namespace) -> int:
+    arguments.pipe = _pipe(arguments)
     with options.quiet_stdout(), ExitStack() as files:
         result = _transmit(arguments, files)
     if arguments.json:
@@ -204,5 +221,6 @@ def run(arguments: argparse.Namespace) -> int:
         where = f" to {', '.join(map(str, arguments.output))}" if arguments.output else ""
         what = (f"{result['bytes']} bytes in {result['packets']} packets" if "bytes" in result
                 else f"{result['frames']} frames")
-        print(f"sent {what} at {result['sample_rate']:.10g} samples/s{where}")
+        print(f"sent {what} at {result['sample_rate']:.10g} samples/s{where}",
+              file=sys.stderr if arguments.pipe else sys.stdout)
     return 0

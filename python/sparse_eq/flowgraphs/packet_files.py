@@ -24,7 +24,12 @@ _in_use: list[Any] = []
 
 
 def partial_name(path: PathLike) -> Path:
-    return Path(f"{os.fspath(path)}.partial")
+    return Path(f"{_linked(path)}.partial")
+
+
+def _linked(path: PathLike) -> Path:
+    """A link is written through, not replaced."""
+    return Path(path).resolve() if os.path.islink(path) else Path(path)
 
 
 class file_to_pdus(gr.basic_block):
@@ -97,7 +102,7 @@ class pdus_to_file(gr.basic_block):
 
     def __init__(self, file: PathLike | BinaryIO) -> None:
         super().__init__("pdus_to_file", None, None)
-        self._path = Path(file) if isinstance(file, (str, os.PathLike)) else None
+        self._path = _linked(file) if isinstance(file, (str, os.PathLike)) else None
         self._file = None if isinstance(file, (str, os.PathLike)) else file
         if self._path:
             check_outputs([self._path, partial_name(self._path)])

@@ -64,6 +64,19 @@ class SendAndSave(TestCase):
         self.assertEqual((self.folder / "saved.partial").read_bytes()[:3 * 4096],
                          data[:4096] + bytes(4096) + data[2 * 4096:3 * 4096])
 
+    def test_a_link_is_written_through(self):
+        self.send(b"new")
+        self.saved.symlink_to(self.sent)
+        self.sent.write_bytes(b"old")
+        self.save()
+        self.assertEqual((self.saved.is_symlink(), self.sent.read_bytes()), (True, b"new"))
+
+    def test_samples_go_to_a_pipe(self):
+        self.send(self.rng.bytes(300))
+        result = subprocess.run([COMMAND, "transmit", *LINK, "--send", self.sent, "-o", "-"],
+                                capture_output=True, check=True, timeout=HANG_SECONDS)
+        self.assertEqual(result.stdout, self.air.read_bytes())
+
     def test_pipes(self):
         data = self.rng.bytes(2 * 4096)
         self.process(COMMAND, "transmit", *LINK, "--send", "-", "-o", self.air, input=data)

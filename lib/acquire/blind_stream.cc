@@ -15,6 +15,8 @@ namespace
 constexpr double least_kurtosis_share = 0.55;
 //! Fitting D weights to N Gaussian symbols gives no lower kurtosis than -sqrt(D / N) times this.
 constexpr double kurtosis_by_chance = 3.6;
+//! A pure one has -1, which in a short block is less than that bound asks.
+constexpr double kurtosis_of_a_clear_tone = -0.9;
 //! Of unlocked_error(). QPSK has as much at 8.5 dB of SNR, 16-QAM at 14 dB and 64-QAM at 20 dB.
 constexpr double error_limit = 0.7;
 constexpr int most_refits = 24;
@@ -74,7 +76,11 @@ public:
         if (!(d_output.kurtosis < least_kurtosis_share * d_shape.kurtosis())) {
             return {};
         }
+        const double by_chance = -kurtosis_by_chance * std::sqrt(1.0 * d_filter->size() / d_count);
         if (!is_white(d_output.symbols, d_span)) {
+            if (d_output.kurtosis > std::max(by_chance, kurtosis_of_a_clear_tone)) {
+                return {};
+            }
             d_stream.verdict = blind_verdict::predictable;
             d_stream.decisions = d_output.symbols;
             d_stream.carrier.phasors = phasors(0, d_count);
@@ -85,8 +91,6 @@ public:
             d_stream.carrier = recover_carrier(d_output.symbols, d_shape);
             refit_to_decisions();
             judge(d_filter->size());
-            const double by_chance =
-                -kurtosis_by_chance * std::sqrt(1.0 * d_filter->size() / d_count);
             if (d_stream.verdict != blind_verdict::locked && d_output.kurtosis > by_chance) {
                 return {};
             }

@@ -226,6 +226,13 @@ class Lock(Blind):
                 self.assertEqual(len(lines), 1, lines)
                 self.assertRegex(lines[0], f"no lock.*{words}")
 
+    def test_a_short_stretch_of_filtered_noise_is_no_tone(self):
+        for points in [QPSK, QAM16] * 4:
+            noise = np.convolve(reference.gaussian(self.rng, 800), np.sinc(np.arange(-8, 9) / 1.7))
+            with captured_log() as lines:
+                self.equalize(noise[None], points)
+            self.assertNotIn("tone", "".join(lines))
+
 
 class Block(Blind):
     def test_any_level_and_broken_samples(self):

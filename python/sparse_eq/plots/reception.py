@@ -79,7 +79,8 @@ class Reception:
                      label=labels if len(labels) > 1 else None)
             snr.set(ylabel="output SNR, dB")
             if len(labels) > 1:
-                snr.legend(ncols=len(labels))
+                snr.legend(ncols=min(len(labels), 4), loc="lower center", bbox_to_anchor=(0.5, 1),
+                           borderaxespad=0)
             count.plot(times, [report.design.active_taps for report in reports], ".")
             count.set(ylabel="active taps", xlabel="time, s", ylim=(0, None))
             upper, lower = right.subfigures(2, 1, height_ratios=[4, 5])

@@ -126,8 +126,13 @@ class Formats(TestCase):
         self.assert_refused("header is damaged", self.read, self.write("a.sdriq", head + data))
 
     def test_arrays(self):
-        both = np.array([self.iq, self.iq[::-1]])
-        for array, samples in [(self.iq.astype(">c16"), self.iq), (self.iq[:, None], self.iq),
+        both, times = np.array([self.iq, self.iq[::-1]]), np.arange(len(self.iq)) / RATE
+        np.save(self.folder / "a.npy", np.rec.fromarrays(self.pairs.T, names="re,im"))
+        self.assert_holds(self.folder / "a.npy", self.iq)
+        for array, samples in [(np.c_[times, self.iq], self.iq),
+                               (np.c_[times, self.pairs], self.iq),
+                               (np.c_[self.iq.real, times].T, self.iq.real),
+                               (self.iq.astype(">c16"), self.iq), (self.iq[:, None], self.iq),
                                (both, both), (both.T, both), (self.pairs, self.iq),
                                (self.pairs.T, self.iq), (self.iq.real, self.iq.real)]:
             np.save(self.folder / "a.npy", array)

@@ -6,6 +6,7 @@ import math
 from typing import IO, Any, Iterator
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from ..errors import InputError
 from ..formats import variables as stored
@@ -18,6 +19,8 @@ from .recording import CHUNK, Recording, Request
 
 RATE_NAMES = ("fs", "samplerate", "samprate", "samplingrate", "samplingfrequency")
 MOST_SYMBOL_VALUES = 1024
+FEWEST_TIMES = 64
+PART_NAMES = (("re", "im"), ("real", "imag"), ("i", "q"), ("r", "i"))
 
 
 def _rate(variables: dict[str, stored.Variable], chosen: str) -> float | None:
@@ -33,9 +36,8 @@ def _rate(variables: dict[str, stored.Variable], chosen: str) -> float | None:
     return None
 
 
-def _check_all_were_received(array: Any) -> None:
+def _check_all_were_received(rows: Any) -> None:
     """Data sets often keep the symbols that were sent beside the samples."""
-    rows = array[:16 * MOST_SYMBOL_VALUES]
     is_discrete = [1 < len(np.unique(column)) <= min(MOST_SYMBOL_VALUES, len(rows) // 16)
                    for column in rows.T]
     if any(is_discrete) and not all(is_discrete):
@@ -43,8 +45,16 @@ def _check_all_were_received(array: Any) -> None:
                          "like the symbols sent, not an antenna: give the antennas with --channel")
 
 
+def _signal_columns(rows: Any) -> list[int]:
+    """One that only rises holds times or sample numbers."""
+    return [place for place, column in enumerate(rows.T) if len(rows) < FEWEST_TIMES
+            or column.imag.any() or not np.all(column.real[1:] > column.real[:-1])]
+
+
 def _from_array(array: Any, name: str, kind: str, request: Request,
                 rate: float | None = None) -> Recording:
+    if tuple(field.lower() for field in array.dtype.names or ()) in PART_NAMES:
+        array = structured_to_unstructured(array)
     if array.dtype.kind not in "iufc":
         raise InputError(f"it holds {array.dtype}, not numbers")
     shape, array = array.shape, np.atleast_2d(np.squeeze(array))
@@ -54,20 +64,25 @@ def _from_array(array: Any, name: str, kind: str, request: Request,
         raise InputError(f"it has shape {shape}, but a recording is one series of samples for each "
                          f"of at most {MOST_PORTS} antennas")
     middle = (np.iinfo(array.dtype).max / 2) if array.dtype.kind == "u" else 0
+    start = array[:16 * MOST_SYMBOL_VALUES]
+    kept: Any = slice(None)
+    if request.channels is None and 0 < len(signals := _signal_columns(start)) < array.shape[1]:
+        kept, kind = signals, f"{kind}, less its column of times"
+    count = start[:, kept].shape[1]
 
     def blocks() -> Iterator[Any]:
         for first in range(0, len(array), CHUNK):
             with np.errstate(all="ignore"):
-                block = np.array(array[first:first + CHUNK],
+                block = np.array(array[first:first + CHUNK, kept],
                                  np.complex64 if is_complex else np.float32) - np.float32(middle)
             yield block
 
     if not is_complex:
-        return from_channels(name, kind, array.shape[1], blocks(), request, sample_rate=rate,
+        return from_channels(name, kind, count, blocks(), request, sample_rate=rate,
                              length=len(array))
     if request.channels is None:
-        _check_all_were_received(array)
-    return request.pick(Recording(name, kind, array.shape[1], False,
+        _check_all_were_received(start[:, kept])
+    return request.pick(Recording(name, kind, count, False,
                                   (block.T for block in blocks()), sample_rate=rate,
                                   length=len(array)))
 

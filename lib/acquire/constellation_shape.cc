@@ -16,20 +16,12 @@ constexpr int trial_phases = 97;
 } // namespace
 
 constellation_shape::constellation_shape(std::vector<sample_t> unit_points)
-    : d_slicer(std::move(unit_points)), d_inverse_step(1 / d_slicer.step),
-      d_columns(static_cast<int>(d_slicer.top.real()) + 1)
+    : d_slicer(std::move(unit_points))
 {
     require(points().size() <= most_points,
             "the constellation has {} points, but a blind start takes at most {}: send training",
             points().size(), most_points);
     const auto count = static_cast<int>(points().size());
-    const int cells = d_slicer.is_grid ? d_columns * static_cast<int>(d_slicer.top.imag() + 1) : 0;
-    for (int cell = 0; cell < cells; ++cell) {
-        const auto [row, column] = std::div(cell, d_columns);
-        d_cells.push_back(
-            search(d_slicer.to_symbol({static_cast<float>(column), static_cast<float>(row)})));
-    }
-
     std::complex<double> mean = 0;
     std::complex<double> square = 0;
     double closest = 4; // squared
@@ -64,7 +56,7 @@ constellation_shape::constellation_shape(std::vector<sample_t> unit_points)
     }
 }
 
-int constellation_shape::search(sample_t symbol) const
+int constellation_shape::nearest(sample_t symbol) const
 {
     int best = 0;
     float least = std::norm(symbol - points().front());

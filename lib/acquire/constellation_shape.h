@@ -27,30 +27,13 @@ public:
     double unlocked_error() const { return d_unlocked_error; }
 
     //! The index of the nearest point.
-    int nearest(sample_t symbol) const
-    {
-        if (!d_slicer.is_grid) {
-            return search(symbol);
-        }
-        const sample_t units = symbol * d_inverse_step + d_slicer.centre + sample_t(0.5F, 0.5F);
-        // In this order, a NaN gives level 0.
-        const auto level = [](float value, float top) {
-            return static_cast<int>(std::min(top, std::max(0.0F, value)));
-        };
-        return d_cells[level(units.imag(), d_slicer.top.imag()) * d_columns +
-                       level(units.real(), d_slicer.top.real())];
-    }
-
-    sample_t decide(sample_t symbol) const { return points()[nearest(symbol)]; }
+    int nearest(sample_t symbol) const;
+    sample_t decide(sample_t symbol) const { return d_slicer.decide(symbol); }
 
 private:
-    int search(sample_t symbol) const;
     bool is_unchanged_by(double radians) const;
 
     slicer d_slicer;
-    float d_inverse_step;
-    int d_columns;
-    std::vector<int> d_cells; //!< the point in each cell of a grid
     int d_symmetry = 1;
     double d_impropriety = 0;
     double d_kurtosis = 0;

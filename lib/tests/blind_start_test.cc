@@ -121,8 +121,10 @@ class blind_start_test : public CppUnit::TestFixture
                                      1e-4);
         random_values random(2);
         for (const sample_t symbol : random.noise(500)) {
+            const sample_t nearest = qam.points()[qam.nearest(symbol)];
+            CPPUNIT_ASSERT(std::abs(qam.decide(symbol) - nearest) < 1e-6);
             for (const sample_t point : qam.points()) {
-                CPPUNIT_ASSERT(std::abs(symbol - qam.decide(symbol)) <= std::abs(symbol - point));
+                CPPUNIT_ASSERT(std::abs(symbol - nearest) <= std::abs(symbol - point));
             }
         }
         CPPUNIT_ASSERT_THROW(constellation_shape({0, M_SQRT2}), std::invalid_argument);

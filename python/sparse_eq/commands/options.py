@@ -8,7 +8,7 @@ import os
 import sys
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Callable, Iterator, Sequence, TypeVar
+from typing import Any, BinaryIO, Callable, Iterator, Sequence, TypeVar
 
 from ..waveforms.builtin import NAMES
 from ..errors import InputError
@@ -133,6 +133,12 @@ def quiet_stdout() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(kept, 1)
         os.close(kept)
+
+
+def stdout_copy() -> BinaryIO:
+    """To write data to within quiet_stdout(). Do not close it: that would wait for any thread that
+    a full pipe holds up."""
+    return open(os.dup(1), "wb", closefd=False)
 
 
 def print_json(result: object) -> None:

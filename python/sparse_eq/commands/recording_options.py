@@ -50,10 +50,12 @@ def _reporting(recording: Recording) -> Iterator[ComplexArray]:
 
 
 def open_recording(arguments: argparse.Namespace, files: ExitStack) -> Recording:
-    """Reading its chunks shows progress."""
+    """Reading its chunks shows progress, unless --save does that by counting bytes."""
     request = Request(channels=arguments.channel, variable=arguments.variable,
                       columns=arguments.columns,
                       is_on_carrier=bool(getattr(arguments, "carrier", None)))
     recording = open_recordings(arguments.recordings, arguments.format, files, request)
+    if getattr(arguments, "save", None) is not None:
+        return recording
     files.callback(progress.clear)
     return replace(recording, chunks=_reporting(recording))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
 import sys
 import time
 from contextlib import ExitStack, suppress
@@ -138,9 +137,8 @@ def run(arguments: argparse.Namespace,
     piped = arguments.save == "-"
     if piped and arguments.json:
         raise InputError("--json and --save - would both write to standard output")
+    pipe = options.stdout_copy() if piped else None
     with ExitStack() as files:
-        # A copy, since standard output is about to be turned to the log.
-        pipe: BinaryIO | None = files.enter_context(open(os.dup(1), "wb")) if piped else None
         report = files.enter_context(progress.of_bytes("receiving"))
         saver = FileSaver(pipe or Path(arguments.save), report)
         with options.quiet_stdout():

@@ -15,6 +15,7 @@ from typing import IO, Any, Callable
 import numpy as np
 from gnuradio import blocks, gr
 
+from .. import progress
 from ..flowgraphs import running
 from .._native import framer
 from ..aliases import ComplexArray
@@ -56,6 +57,8 @@ class _FileSink(gr.sync_block):
     def __init__(self, files: list[IO[bytes]]) -> None:
         super().__init__("file_sink", [np.complex64] * len(files), None)
         self.files = files
+        self.bytes = 0
+        """In each file."""
         self.error: OSError | None = None
 
     def work(self, inputs: list[ComplexArray], _: object) -> int:
@@ -66,6 +69,7 @@ class _FileSink(gr.sync_block):
         except OSError as error:
             self.error = error
             return -1
+        self.bytes += inputs[0].nbytes
         return len(inputs[0])
 
 
@@ -102,7 +106,12 @@ def _connect(flowgraph: Any, waveform: Waveform, plan: Resampling, symbols: int 
 def _write(flowgraph: Any, sources: list[Any], sink: _FileSink, samples: int) -> None:
     for stream, source in enumerate(sources):
         flowgraph.connect(source, blocks.head(8, samples), (sink, stream))
-    running.run(flowgraph)
+    with progress.of_bytes("writing") as report:
+        def tick() -> bool:
+            report(sink.bytes, 8 * samples)
+            return True
+
+        running.run(flowgraph, tick)
     if sink.error:
         raise sink.error
 
@@ -200,15 +209,13 @@ def _transmit(arguments: argparse.Namespace, files: ExitStack) -> dict[str, Any]
 
 
 def _pipe(arguments: argparse.Namespace) -> IO[bytes] | None:
-    """A copy of standard output, which is about to be turned to the log."""
     if not (count := (arguments.output or []).count(PIPE)):
         return None
     if count > 1 or arguments.json:
         raise InputError("standard output can take one stream only, and no --json beside it")
     if os.isatty(1):
         raise InputError("-o - gives bare complex floats: send them to a pipe or a file")
-    # It is left open, since closing would wait for a thread that a full pipe holds up.
-    return open(os.dup(1), "wb", closefd=False)
+    return options.stdout_copy()
 
 
 def run(arguments: argparse.Namespace) -> int:

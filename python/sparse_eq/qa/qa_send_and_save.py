@@ -2,7 +2,10 @@
 """`transmit --send`, `equalize --save` and `receive --save`."""
 import json
 import os
+import select
 import subprocess
+import time
+from unittest import mock
 
 import numpy as np
 from gnuradio import channels, gr_unittest
@@ -71,6 +74,12 @@ class SendAndSave(TestCase):
         self.save()
         self.assertEqual((self.saved.is_symlink(), self.sent.read_bytes()), (True, b"new"))
 
+    def test_progress_has_one_stage(self):
+        self.send(b"few")
+        with mock.patch("gnuradio.sparse_eq.progress.report") as report:
+            self.save()
+        self.assertEqual({call.args[0] for call in report.call_args_list}, {"receiving"})
+
     def test_samples_go_to_a_pipe(self):
         self.send(self.rng.bytes(300))
         result = subprocess.run([COMMAND, "transmit", *LINK, "--send", self.sent, "-o", "-"],
@@ -107,6 +116,20 @@ class SendAndSave(TestCase):
             with self.subTest(words):
                 self.assertIn(message, self.command(*words, *LINK, status=2)[1])
         self.save()
+
+    def test_a_signal_ends_a_radio_whose_output_nobody_reads(self):
+        self.send(bytes(9000), "--constellation", "64qam")
+        radio = ["-f", "915M", "--soapy", f"driver=replay,file0={self.air}"]
+        with subprocess.Popen([*replay_radio(), COMMAND, "receive", *LINK, *radio, "--save", "-"],
+                              stdout=subprocess.PIPE, stderr=subprocess.DEVNULL,
+                              pipesize=4096) as process:
+            try:
+                self.assertTrue(select.select([process.stdout], [], [], HANG_SECONDS)[0])
+                time.sleep(0.3)  # for the second piece to meet the full pipe
+                process.terminate()
+                self.assertEqual(process.wait(HANG_SECONDS), 1)
+            finally:
+                process.kill()
 
     def test_through_the_replay_radio(self):
         data = self.rng.bytes(10_000)

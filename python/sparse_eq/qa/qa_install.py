@@ -37,10 +37,13 @@ def every_block(language):
         "meter": ("sparse_eq_link_meter", {"constellation": points, "window": 300}),
         "linear": ("sparse_eq_linear_equalizer", {"sps": 2, "design_file": "design.json"}),
         "receiver": ("sparse_eq_receiver", {**link, "max_taps": 5}),
+        "deframer": ("sparse_eq_deframer", {"frame": "frame", "output": "scaled_symbols"}),
+        "echo": ("sparse_eq_mimo_channel", {"channel": [1, 0.3j], "noise_variance": 0.002}),
+        "blind": ("sparse_eq_blind_equalizer", {"constellation": points, "sps": 1, "max_taps": 3}),
         "front": ("sparse_eq_front_end", {"waveform": "waveform"})}
     chains = ["payload framer channel estimator designer dfe meter", "channel linear",
-              "channel receiver", "channel front"]
-    for end in ("dfe", "meter", "linear", "receiver", "front"):
+              "channel receiver deframer", "channel front", "payload echo blind"]
+    for end in ("dfe", "meter", "linear", "receiver", "deframer", "blind", "front"):
         made[f"{end}_file"] = ("blocks_file_sink", {
             "file": f"{end}.{language}", "type": "float" if end == "meter" else "complex",
             "unbuffered": True})

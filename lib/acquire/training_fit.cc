@@ -75,6 +75,7 @@ public:
           d_lanes(static_cast<std::size_t>(model.rows) * model.n_rx * model.sps),
           d_noise(model.n_rx)
     {
+        d_result.frequency_variance = 1; // until it is measured
         d_course.position = course.position;
         d_course.frequency = course.frequency;
         d_course.rotation = course.rotation;
@@ -142,10 +143,31 @@ private:
         d_course.clock.delay = -d_course.clock.drift * middle;
     }
 
+    //! Whether the taps explain more than they would of any signal, by two standard deviations.
+    bool shows_training()
+    {
+        const double by_chance =
+            (d_model.unknowns + 2 * std::sqrt(d_model.unknowns)) / d_model.rows;
+        for (int r = 0; r < d_model.n_rx; ++r) {
+            if (lanes(d_residual, r).squaredNorm() <
+                std::max(1 - by_chance, 0.5) * lanes(d_samples, r).squaredNorm()) {
+                return true;
+            }
+        }
+        return false;
+    }
+
     void settle_course()
     {
         constexpr int most_steps = 12;
         for (int step = 0; step < most_steps; ++step) {
+            if (!shows_training()) {
+                if (!find_tone()) {
+                    return;
+                }
+                project();
+                continue;
+            }
             const double change = frequency_step();
             if (change * change > 0.1 * d_result.frequency_variance) {
                 d_course.frequency += change;

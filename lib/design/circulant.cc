@@ -79,7 +79,27 @@ block_circulant block_circulant::noise(const link_statistics& link)
 {
     const int width = link.sps() * link.n_rx();
     const int reach = ceil_div(link.noise_bandwidth(), width);
-    const int period = next_power_of_two(ceil_div(link.size(), width) + reach + 1);
+    return noise(link, next_power_of_two(ceil_div(link.size(), width) + reach + 1));
+}
+
+block_circulant block_circulant::coloured_correlation(const link_statistics& link, int period)
+{
+    if (!link.has_coloured_noise()) {
+        return correlation(link, period);
+    }
+    const block_circulant response = channel(link, period);
+    block_circulant result = response * response.adjoint();
+    const block_circulant colour = noise(link, period);
+    for (int f = 0; f < period; ++f) {
+        bin(result.d_bins, f) += bin(colour.d_bins, f);
+    }
+    return result;
+}
+
+block_circulant block_circulant::noise(const link_statistics& link, int period)
+{
+    const int width = link.sps() * link.n_rx();
+    const int reach = ceil_div(link.noise_bandwidth(), width);
     block_circulant result(zero_bins(period, width, width));
     volk::vector<complex_t> column(period);
     volk::vector<complex_t> spectrum(period);
@@ -166,17 +186,22 @@ complex_vector block_circulant::multiply(const complex_vector& values, int lengt
         d_fft.forward(series.data(), spectra[port].data());
     }
 
+    checkpoint();
+    std::vector<volk::vector<complex_t>> sums(width(), series);
+    const complex_t* entry = d_bins.values().data();
+    for (int f = 0; f < period(); ++f) {
+        for (auto& output : sums) {
+            complex_t sum = 0;
+            for (const auto& input : spectra) {
+                sum += *entry++ * input[f];
+            }
+            output[f] = sum;
+        }
+    }
     complex_vector product(length);
-    volk::vector<complex_t> sum(period());
     for (int port = 0; port < width(); ++port) {
         checkpoint();
-        std::fill(sum.begin(), sum.end(), 0.0);
-        for (int input = 0; input < inputs; ++input) {
-            for (int f = 0; f < period(); ++f) {
-                sum[f] += d_bins(f, port, input) * spectra[input][f];
-            }
-        }
-        d_fft.inverse(sum.data(), series.data());
+        d_fft.inverse(sums[port].data(), series.data());
         for (int i = port, time = 0; i < length; i += width(), ++time) {
             product[i] = series[time];
         }

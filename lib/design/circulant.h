@@ -20,6 +20,8 @@ public:
     static block_circulant correlation(const link_statistics& link, int period);
     //! R_nn, coloured noise included. Exact, as the period is too long for the span to wrap.
     static block_circulant noise(const link_statistics& link);
+    //! As correlation(), with the noise's colour.
+    static block_circulant coloured_correlation(const link_statistics& link, int period);
     //! (I + H^H H / noise)^-1, which approximates the posterior error covariance.
     static block_circulant error_covariance(const link_statistics& link, int period);
 
@@ -35,6 +37,7 @@ public:
 
 private:
     explicit block_circulant(complex_array<3> bins);
+    static block_circulant noise(const link_statistics& link, int period);
 
     complex_array<3> d_bins;
     fft<double> d_fft;

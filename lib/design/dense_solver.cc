@@ -1,12 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "design/dense_solver.h"
 
+#include <utility>
+
 namespace gr::sparse_eq
 {
 namespace
 {
 
 constexpr double accuracy = 1e-8;
+//! What the last few steps gained estimates the excess that was left before them (Hestenes and
+//! Stiefel, "Methods of conjugate gradients for solving linear systems", 1952, section 6).
+constexpr int steps_of_estimate = 8;
+constexpr double rough_accuracy = 3e-4;
 //! Conjugate gradients are not tried unless a band factorization costs this many of their steps.
 constexpr int usual_steps = 60;
 constexpr int most_steps = 5000;
@@ -34,8 +40,8 @@ void add_scaled(complex_vector& sum, double scale, const complex_vector& term)
 
 } // namespace
 
-dense_solver::dense_solver(const link_statistics& link, route choice)
-    : d_link(link), d_period(next_power_of_two(link.ages() + 1)),
+dense_solver::dense_solver(const link_statistics& link, route choice, precision wanted)
+    : d_link(link), d_precision(wanted), d_period(next_power_of_two(link.ages() + 1)),
       d_step_budget(choice == route::gradients ? most_steps
                                                : steps_per_factorization(link, d_period))
 {
@@ -91,7 +97,7 @@ std::optional<complex_vector> dense_solver::iterate(const wiener_problem& proble
     if (!d_transforms) {
         const block_circulant channel = block_circulant::channel(d_link, d_period);
         d_transforms = {channel, channel.adjoint(),
-                        block_circulant::correlation(d_link, d_period).inverse()};
+                        block_circulant::coloured_correlation(d_link, d_period).inverse()};
         const int reach = d_link.noise_bandwidth();
         d_colour =
             complex_array<2>({d_link.has_coloured_noise() ? d_link.n_rx() : 0, 2 * reach + 1});
@@ -108,6 +114,7 @@ std::optional<complex_vector> dense_solver::iterate(const wiener_problem& proble
     complex_vector residual = problem.cross;
     double error = problem.power;
     double last_alignment = 1;
+    std::array<double, steps_of_estimate> earlier_errors{};
     for (int step = 0; step <= d_step_budget; ++step) {
         // The matrix is at least the white noise, which bounds what is still to gain. A colour that
         // is not definite by itself weakens the bound, but the accuracy has room for that.
@@ -115,7 +122,10 @@ std::optional<complex_vector> dense_solver::iterate(const wiener_problem& proble
         for (int i = 0; i < size; ++i) {
             excess_bound += std::norm(residual[i]) / d_link.white_noise(i % d_link.n_rx());
         }
-        if (excess_bound <= accuracy * error) {
+        const double gained =
+            std::exchange(earlier_errors[step % steps_of_estimate], error) - error;
+        const bool has_levelled = step >= steps_of_estimate && gained < rough_accuracy * error;
+        if (excess_bound <= accuracy * error || (d_precision == precision::rough && has_levelled)) {
             return weights;
         }
         complex_vector next = d_transforms->preconditioner.multiply(residual, size);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "design/circulant.h"
+#include "design/design_each.h"
 #include "design/equalizer_problem.h"
 #include "solve/band_cholesky.h"
 
@@ -20,9 +21,10 @@ class dense_solver
 public:
     enum class route { cheapest, band, gradients };
 
-    explicit dense_solver(const link_statistics& link, route choice = route::cheapest);
+    explicit dense_solver(const link_statistics& link, route choice = route::cheapest,
+                          precision wanted = precision::exact);
 
-    //! Weights whose error in `problem` exceeds the least by no more than a part in 1e8.
+    //! Weights whose error in `problem` exceeds the least by no more than the precision.
     complex_vector solve(const wiener_problem& problem, symbol_range cancelled = {});
 
     //! The dense MMSE weights of both filters.
@@ -40,6 +42,7 @@ private:
     void factorize(symbol_range cancelled);
 
     const link_statistics& d_link;
+    precision d_precision;
     int d_period;
     int d_step_budget;
     std::optional<transforms> d_transforms;

@@ -38,7 +38,8 @@ equalizer_design design(const complex_array<3>& channel, double noise_variance,
 }
 
 std::vector<equalizer_design> design_each(const channel_model& model,
-                                          const std::vector<design_options>& settings)
+                                          const std::vector<design_options>& settings,
+                                          precision wanted)
 {
     if (is_improper(model)) {
         const channel_model link = augmented(model);
@@ -46,14 +47,14 @@ std::vector<equalizer_design> design_each(const channel_model& model,
         for (design_options& options : all) {
             options = augmented(options, model);
         }
-        std::vector<equalizer_design> designs = design_each(link, all);
+        std::vector<equalizer_design> designs = design_each(link, all, wanted);
         for (equalizer_design& each : designs) {
             each = reduced(each, model.real_symbols);
         }
         return designs;
     }
     const design_options& first = settings.at(0);
-    design_task task(model, first);
+    design_task task(model, first, wanted);
     dictionary_shelf shelf(task);
     std::vector<equalizer_design> designs;
     for (const design_options& options : settings) {

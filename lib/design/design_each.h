@@ -6,9 +6,14 @@
 namespace gr::sparse_eq
 {
 
+//! How near the dense optimum, which losses are counted from, is to be found: to a part in 1e8, or
+//! in about 1e4, which is less than any estimate of the channel errs by.
+enum class precision { exact, rough };
+
 //! design() for several settings that share their spans, sps and delay, factorizing only once.
 //! Exported for the studies, but no part of the public interface.
-SPARSE_EQ_API std::vector<equalizer_design>
-design_each(const channel_model& model, const std::vector<design_options>& settings);
+SPARSE_EQ_API std::vector<equalizer_design> design_each(const channel_model& model,
+                                                        const std::vector<design_options>& settings,
+                                                        precision wanted = precision::exact);
 
 } // namespace gr::sparse_eq

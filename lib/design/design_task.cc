@@ -24,8 +24,9 @@ link_statistics checked_link(const channel_model& model, const design_options& o
 
 } // namespace
 
-design_task::design_task(const channel_model& model, const design_options& options)
-    : d_link(checked_link(model, options)), d_solver(d_link),
+design_task::design_task(const channel_model& model, const design_options& options,
+                         precision wanted)
+    : d_link(checked_link(model, options)), d_solver(d_link, dense_solver::route::cheapest, wanted),
       d_problem(d_link, choose_delay(options), options.feedback_span)
 {
     progress_stage progress("solving the dense equalizer", d_link.n_tx());

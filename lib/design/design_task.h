@@ -13,7 +13,8 @@ class design_task
 {
 public:
     //! Checks its arguments.
-    design_task(const channel_model& model, const design_options& options);
+    design_task(const channel_model& model, const design_options& options,
+                precision wanted = precision::exact);
     design_task(const design_task&) = delete;
     design_task& operator=(const design_task&) = delete;
 

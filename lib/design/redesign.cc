@@ -29,7 +29,7 @@ double overshoot_db(const equalizer_design& carried, const channel_model& model,
     options.delay = carried.delay;
     const bool improper = is_improper(model);
     const design_task task(improper ? augmented(model) : model,
-                           improper ? augmented(options, model) : options);
+                           improper ? augmented(options, model) : options, precision::rough);
     double worst = 0;
     for (int t = 0; t < model.channel.extent(1); ++t) {
         worst = std::max(worst, to_db(carried.mse[t] / task.dense_mse(t)) -
@@ -110,7 +110,7 @@ std::optional<equalizer_design> run(const design_request& request)
             return std::nullopt;
         }
     }
-    return design(request.model, request.options);
+    return design_each(request.model, {request.options}, request.wanted).front();
 }
 
 } // namespace gr::sparse_eq

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "design/design_each.h"
+
 #include <gnuradio/sparse_eq/design.h>
 
 namespace gr::sparse_eq
@@ -19,6 +21,7 @@ struct design_request {
     //! If given, these taps stay for as long as their loss is within margin_db of the limit.
     std::optional<equalizer_design> present = {};
     double margin_db = 0;
+    precision wanted = precision::exact;
 };
 
 //! A new design, or nothing if the present one will do.

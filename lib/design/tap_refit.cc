@@ -32,6 +32,7 @@ void tap_refit::adopt(const equalizer_design& design, int stream, double price_l
             }
         }
     }
+    d_worths.reserve(d_atoms.size());
     const int n_tx = design.feedback.extent(1);
     d_fed_back.resize(static_cast<std::size_t>(n_tx) * design.feedback.extent(2));
     for (std::size_t i = 0; i < d_fed_back.size(); ++i) {
@@ -168,6 +169,19 @@ void tap_refit::write(equalizer_design& design)
     design.active_taps[d_stream] = active;
 }
 
+//! The channel has moved since the design, so of many taps a few are by now worth nothing.
+void tap_refit::set_price()
+{
+    d_worths.resize(d_atoms.size());
+    for (std::size_t i = 0; i < d_worths.size(); ++i) {
+        d_worths[i] = std::norm(d_weights[i]) / d_inverse_diagonal[i] / d_mse;
+    }
+    const auto cheap = d_worths.begin() + feedforward_taps() / 16;
+    std::nth_element(d_worths.begin(), cheap, d_worths.end());
+    d_price = std::clamp(*cheap, d_price / 1e3, d_price);
+    d_priced = true;
+}
+
 bool tap_refit::run(const channel_model& model, equalizer_design& design, bool move_taps)
 {
     arrange(model, design);
@@ -178,11 +192,9 @@ bool tap_refit::run(const channel_model& model, equalizer_design& design, bool m
     const bool moves = (move_taps || !d_priced) && d_price > 0 && count > 0;
     if (moves) {
         d_factor.inverse_diagonal(d_inverse_diagonal.data());
-        for (int i = 0; i < count && !d_priced; ++i) {
-            d_price = std::clamp(std::norm(d_weights[i]) / d_inverse_diagonal[i] / d_mse,
-                                 d_price / 1e3, d_price);
+        if (!d_priced) {
+            set_price();
         }
-        d_priced = true;
     }
     // A feedback tap is worth just its square, so all of them are chosen anew each time.
     const double price = d_price * d_mse;

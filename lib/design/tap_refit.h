@@ -25,7 +25,7 @@ public:
     //! Beyond so many feedforward taps, new weights cost as much as a design.
     static constexpr int most_taps = 512;
 
-    //! Takes the set from a design, and as its price the worth of its cheapest tap, up to a limit.
+    //! Takes the set from a design, and as its price the worth of its cheapest taps, up to a limit.
     //! Prices are shares of the MSE. A limit of 0 fixes the set.
     void adopt(const equalizer_design& design, int stream, double price_limit);
 
@@ -46,6 +46,7 @@ private:
     atom locate(atom each) const;
     complex_t noise(const channel_model& model, const atom& i, const atom& j) const;
     bool solve(const channel_model& model);
+    void set_price();
     void write(equalizer_design& design);
     void choose_next_set(const channel_model& model, const equalizer_design& design);
 
@@ -70,6 +71,7 @@ private:
     std::vector<complex_t> d_response; //!< of the whole feedforward filter
     std::vector<complex_t> d_correlations;
     std::vector<double> d_inverse_diagonal;
+    std::vector<double> d_worths;
     small_cholesky d_factor;
 };
 

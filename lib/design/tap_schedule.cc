@@ -86,6 +86,7 @@ void tap_schedule::adopt(equalizer_design taps)
         d_designed = d_taps = std::move(taps);
         return;
     }
+    d_designed_taps = *std::max_element(taps.active_taps.begin(), taps.active_taps.end());
     d_refits.resize(taps.mse.size());
     d_is_improper = is_widely_linear(taps);
     d_is_real = taps.real_symbols;
@@ -129,7 +130,7 @@ bool tap_schedule::restart(const channel_model& model)
     d_outdated = false;
     d_designed_for.take(model);
     d_weighed_for.take(model);
-    return attempt(model, [&] { adopt(design(model, d_options)); });
+    return attempt(model, [&] { adopt(run(request_for(model)).value()); });
 }
 
 bool tap_schedule::follow(const channel_model& model, int symbols)
@@ -144,8 +145,10 @@ bool tap_schedule::design_is_due(const channel_model& model) const
                d_since_design >= d_policy.period;
     }
     // Symbols that take about as long to filter as one design does.
-    const std::int64_t cost = std::int64_t{d_options.num_taps} * model.channel.extent(0) *
-                              model.channel.extent(1) * (32 + d_options.feedback_span) / 2;
+    const std::int64_t samples = std::int64_t{d_options.num_taps} * model.channel.extent(0);
+    const std::int64_t cost =
+        model.channel.extent(1) * std::max(samples * (32 + d_options.feedback_span) / 2,
+                                           samples * d_designed_taps * d_designed_taps / 40);
     const bool taps_are_fixed = d_options.max_taps && d_options.max_loss_db[0] > 0;
     if (d_outdated || d_since_design < (taps_are_fixed ? cost / 16 : cost)) {
         return d_outdated;
@@ -161,7 +164,8 @@ design_request tap_schedule::request_for(const channel_model& model)
 {
     constexpr int designs_per_search = 16;
     constexpr double hardly_db = 1.5;
-    design_request request{model, d_options, {}, d_policy.margin_db};
+    design_request request{
+        model, d_options, {}, d_policy.margin_db, tracks() ? precision::rough : precision::exact};
     if (std::exchange(d_outdated, false) || d_designs == 0 || tracks()) {
         return request;
     }
@@ -184,6 +188,7 @@ void tap_schedule::update(const channel_model& model, std::int64_t symbols)
     d_since_restart += symbols;
     d_since_design += symbols;
     d_since_move += symbols;
+    d_since_reweigh += symbols;
     if (!tracks() && d_designs > 0) {
         reweigh(model);
     }
@@ -200,13 +205,21 @@ void tap_schedule::update(const channel_model& model, std::int64_t symbols)
         }
     }
     collect(model);
-    // New weights cost about the square of the tap count, so more taps put up with more.
-    if (tracks() &&
-        d_weighed_for.staleness(model, d_options.sps) >
-            0.003 +
-                *std::max_element(d_taps.active_taps.begin(), d_taps.active_taps.end()) * 5e-5) {
+    if (tracks() && d_weighed_for.staleness(model, d_options.sps) > tolerated_staleness()) {
         reweigh(model);
     }
+}
+
+//! Many taps put up with more, and so do weights that have not yet run for as long as they took to
+//! make. Much of what those would follow is the estimate's own noise.
+double tap_schedule::tolerated_staleness() const
+{
+    constexpr double cheap = 500; // symbols, as the cost
+    const double taps = d_refits.front().feedforward_taps();
+    const auto streams = static_cast<double>(d_refits.size());
+    const double cost = taps * taps * (taps / 3 + d_options.feedback_span * streams) / 150;
+    return 0.003 + 5e-5 * *std::max_element(d_taps.active_taps.begin(), d_taps.active_taps.end()) +
+           std::clamp(0.05 * (cost - cheap) / static_cast<double>(d_since_reweigh + 1), 0.0, 0.04);
 }
 
 void tap_schedule::collect(const channel_model& model)
@@ -225,6 +238,7 @@ void tap_schedule::reweigh(const channel_model& model)
         return;
     }
     d_weighed_for.take(model);
+    d_since_reweigh = 0;
     if (d_is_improper) {
         refit_taps(augmented(model));
         d_reduced = reduced(d_taps, d_is_real);

@@ -79,6 +79,7 @@ private:
     design_request request_for(const channel_model& model);
     bool tracks() const { return d_policy.when == policy::trigger::tracking; }
     bool design_is_due(const channel_model& model) const;
+    double tolerated_staleness() const;
     void reweigh(const channel_model& model);
     void refit_taps(const channel_model& link);
     void adopt(equalizer_design taps);
@@ -102,6 +103,8 @@ private:
     std::int64_t d_since_restart = 0;
     std::int64_t d_since_design = 0;
     std::int64_t d_since_move = 0;
+    std::int64_t d_since_reweigh = 0;
+    int d_designed_taps = 0; //!< of the stream with most
     bool d_outdated = false;
 };
 

@@ -62,14 +62,15 @@ void carrier_loop::restart(int training_length)
     d_state.step_size = step;
     d_state.step_size = d_quality != nullptr ? std::min(step, widened().step_size) : step;
     d_block_start = d_state;
-    d_line_phase = d_line_slope = d_phase_drift = d_gain_drift = d_good_phase = d_good_frequency =
+    d_line.phase = d_line.slope = d_phase_drift = d_gain_drift = d_good_phase = d_good_frequency =
         0;
     d_good_step = d_state.step_size;
-    d_line = {4 / length, 0, 100 / (length * length * length)};
+    d_line.covariance = {4 / length, 0, 100 / (length * length * length)};
+    d_former_line.reset();
     d_lost_blocks = 0;
     d_usual_error = d_variance > 1e-9 ? d_promised_error : 0;
     d_following = enabled() && (restless || training_length < short_training);
-    d_line_age = d_following ? 0 : symbols_before_coasting;
+    d_line.age = d_following ? 0 : symbols_before_coasting;
     d_coast_left = symbols_before_coasting / 2;
     set_advance();
 }
@@ -82,8 +83,12 @@ carrier_loop::correction carrier_loop::hand_over(double frequency_share)
     d_state.phase = 0;
     d_state.frequency -= taken.frequency;
     d_block_start = d_state;
-    d_line_phase -= taken.phase;
-    d_line_slope -= taken.frequency;
+    d_line.phase -= taken.phase;
+    d_line.slope -= taken.frequency;
+    if (d_former_line) {
+        d_former_line->phase -= taken.phase;
+        d_former_line->slope -= taken.frequency;
+    }
     d_good_phase -= taken.phase;
     d_good_frequency -= taken.frequency;
     if (taken.frequency != 0) {
@@ -155,7 +160,6 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
     d_good_phase += d_good_frequency * count;
 
     if (garbage) {
-        d_line_phase += d_line_slope * count;
         // What the loop made of garbage, and of the disturbance before it, is void.
         if (d_following) {
             d_state.jump(d_good_phase - d_state.phase, 1);
@@ -172,6 +176,7 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
             bend();
             holds = false;
         }
+        d_line.phase = d_line.at(count);
     } else {
         if (d_lost_blocks >= blocks_until_lost) {
             bend();
@@ -186,9 +191,9 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
                              d_usual_error / (2 * loop_block * d_power);
         const double share = drift_smoothing * count / loop_block;
         const double lead = std::clamp(sums.correlation.imag() * scale, -1.0, 1.0);
-        const double line = d_line_phase + d_line_slope * (count - 1) / 2;
+        const double line = d_line.at((count - 1) / 2.0);
         const double miss = was_following ? course + lead - line : lead;
-        d_phase_drift += share * ((d_line_age > 4 * loop_block ? miss : 0) - d_phase_drift);
+        d_phase_drift += share * ((d_line.age > 4 * loop_block ? miss : 0) - d_phase_drift);
         // Wrong decisions bias the gain, which is then better left to the channel estimate.
         const double gain_error = (sums.correlation.real() - sums.error()) * scale;
         d_gain_drift += d_reliability > 0.9 ? share * (gain_error - d_gain_drift) : 0;
@@ -198,8 +203,14 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
             d_gain_drift = 0;
             holds = false;
         }
-        if (d_phase_drift * d_phase_drift > alarm * 1) {
+        if (d_phase_drift * d_phase_drift > alarm) {
             bend();
+            if (!was_following) {
+                d_former_line.reset();
+            }
+        }
+        if (d_former_line && !leapt) {
+            try_former_line(course + lead, count);
         }
         if (was_following) {
             adapt_step_size(count);
@@ -211,6 +222,10 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
             d_good_step = d_state.step_size;
         }
     }
+    if (d_former_line) {
+        d_former_line->phase = d_former_line->at(count);
+        d_former_line->covariance.advance(count, line_wander);
+    }
     d_state.phase_sum = d_state.gradient = d_state.lead_power = d_state.sensitivity_power = 0;
     d_block_start = d_state;
     return holds;
@@ -219,14 +234,14 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
 bool carrier_loop::watch_line(double measured, int count)
 {
     const double to_middle = (count - 1) / 2.0;
-    d_line.advance(to_middle, line_wander);
-    const trend_covariance::gains gains = d_line.measure(1.0 / count);
-    const double innovation = measured - (d_line_phase + d_line_slope * to_middle);
-    d_line_phase += d_line_slope * to_middle + gains.value * innovation;
-    d_line_slope += gains.slope * innovation;
-    d_line_phase += d_line_slope * (count - to_middle);
-    d_line.advance(count - to_middle, line_wander);
-    d_line_age = std::min(d_line_age + count, 2 * longest_coast);
+    d_line.covariance.advance(to_middle, line_wander);
+    const trend_covariance::gains gains = d_line.covariance.measure(1.0 / count);
+    const double innovation = measured - d_line.at(to_middle);
+    d_line.phase += d_line.slope * to_middle + gains.value * innovation;
+    d_line.slope += gains.slope * innovation;
+    d_line.phase += d_line.slope * (count - to_middle);
+    d_line.covariance.advance(count - to_middle, line_wander);
+    d_line.age = std::min(d_line.age + count, 2 * longest_coast);
 
     if (d_following || d_coast_left <= 0) {
         coast();
@@ -246,34 +261,55 @@ void carrier_loop::adapt_step_size(int count)
         std::clamp(d_state.step_size * std::exp(change), least_step, widened().step_size);
 }
 
+void carrier_loop::try_former_line(double measured, int count)
+{
+    constexpr int enough_blocks = 4;
+    const double miss = measured - d_former_line->at((count - 1) / 2.0);
+    const bool agrees = miss * miss < 6 * d_usual_error / (2 * count * d_power);
+    d_agreeing_blocks = agrees ? d_agreeing_blocks + 1 : 0;
+    if (d_agreeing_blocks == enough_blocks) {
+        d_line = *d_former_line;
+        // More garbage may come, and all that was foreseen beyond it is wasted.
+        d_line.age = 4 * symbols_before_coasting;
+        d_phase_drift = 0;
+    }
+    if (d_line.age >= symbols_before_coasting / 2) {
+        d_former_line.reset();
+    }
+}
+
 void carrier_loop::bend()
 {
+    d_agreeing_blocks = 0;
+    if (d_line.age >= symbols_before_coasting) {
+        d_former_line = d_line;
+    }
     if (!d_following) {
         assess();
         d_state.step_size = std::min(d_first_step, widened().step_size);
     }
     d_following = true;
-    d_line_phase = d_state.phase;
-    d_line_slope = d_state.frequency;
-    d_line = {1e4, 0, 1};
-    d_line_age = 0;
+    d_line.phase = d_state.phase;
+    d_line.slope = d_state.frequency;
+    d_line.covariance = {1e4, 0, 1};
+    d_line.age = 0;
     d_phase_drift = 0;
 }
 
 //! Takes the line for its course, if that is old enough and one turn can serve a whole block.
 void carrier_loop::coast()
 {
-    const double sweep = d_line_slope * loop_block;
+    const double sweep = d_line.slope * loop_block;
     d_following =
-        d_line_age < symbols_before_coasting || sweep * sweep / 12 * d_power > 0.02 * d_usual_error;
+        d_line.age < symbols_before_coasting || sweep * sweep / 12 * d_power > 0.02 * d_usual_error;
     if (d_following) {
         d_state.step_size = std::max(d_state.step_size, least_step);
         return;
     }
     assess();
-    d_state.jump(d_line_phase - d_state.phase, 1);
-    d_state.frequency = d_line_slope;
-    d_coast_left = d_line_age / 2;
+    d_state.jump(d_line.phase - d_state.phase, 1);
+    d_state.frequency = d_line.slope;
+    d_coast_left = d_line.age / 2;
     set_advance();
 }
 

@@ -5,6 +5,8 @@
 #include "filter/loop_kernels.h"
 #include "support/trend_covariance.h"
 
+#include <optional>
+
 namespace gr::sparse_eq
 {
 
@@ -50,7 +52,7 @@ struct symbol_loop {
  *                  the phase leaves its line, or a block's error leaps
  *      COASTING  ------------------------------------------------------>  FOLLOWING
  *                <------------------------------------------------------      |
- *         ^         1024 symbols on one line                                  | 4 blocks of
+ *         ^         1024 symbols on one line, or 4 blocks on the last one     | 4 blocks of
  *         |                                                                   | garbage
  *         +------------------------------  LOST  <----------------------------+
  *              a block with a usual error
@@ -108,10 +110,21 @@ public:
     bool end_block(const kernels::block_sums& sums, int count);
 
 private:
+    //! At the start of the present block. Variances count in those of one symbol's phase.
+    struct phase_line {
+        double phase = 0;
+        double slope = 0;
+        trend_covariance covariance{1, 0, 1};
+        int age = 0; //!< symbols
+
+        double at(double symbols) const { return phase + slope * symbols; }
+    };
+
     bool has_leapt(const kernels::block_sums& sums, int count) const;
     void assess();
     bool watch_line(double measured, int count);
     void adapt_step_size(int count);
+    void try_former_line(double measured, int count);
     void bend();
     void coast();
     void set_advance();
@@ -136,12 +149,11 @@ private:
     double d_good_frequency = 0;
     double d_good_step = 0;
 
-    // The line, at the start of the present block. Variances count in those of one symbol's phase.
-    double d_line_phase = 0;
-    double d_line_slope = 0;
-    trend_covariance d_line{1, 0, 1};
-    int d_line_age = 0;
-    double d_phase_drift = 0; //!< smoothed distance of the measurements from the course
+    phase_line d_line;
+    //! That garbage interrupted. The loop goes back to it if the phase does.
+    std::optional<phase_line> d_former_line;
+    int d_agreeing_blocks = 0; //!< with the former line
+    double d_phase_drift = 0;  //!< smoothed distance of the measurements from the course
     double d_gain_drift = 0;
 };
 

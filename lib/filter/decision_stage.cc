@@ -46,6 +46,7 @@ void decision_stage::set_taps(const equalizer_design& design)
         kernels::stream_feedback& feedback = d_feedback[t];
         feedback.newest = 0;
         feedback.older.clear();
+        feedback.distant = 0;
         const complex_t scale = unbiasing(design, t);
         d_filtered_power[t] = 1;
         for (int age = design.feedback.extent(2); age >= 1; --age) {
@@ -56,6 +57,7 @@ void decision_stage::set_taps(const equalizer_design& design)
                     feedback.newest = weight;
                 } else if (weight != 0.0F) {
                     feedback.older.push_back({u, age, u * d_decisions.stride() - age, weight});
+                    feedback.distant += age >= kernels::echo_group ? 1 : 0;
                     d_reach = std::max(d_reach, age);
                 }
             }
@@ -183,6 +185,7 @@ following_job decision_stage::block_job(int first)
     following_job result{job({}, {}, d_filled - first),
                          d_block_rules.data() + first,
                          d_lead_weights.data(),
+                         d_stream_weights.data(),
                          {},
                          d_block_turns.data() + first};
     for (int t = 0; t < d_n_tx; ++t) {
@@ -275,7 +278,9 @@ int decision_stage::run_in_block(const stream_pointers& filtered, const stream_p
 {
     const following_job piece = block_job(d_filled);
     symbol_rule* const rules = &d_block_rules[d_filled];
-    for (int k = 0; k < count; ++k) {
+    const int plain = std::min(plain_symbols_ahead(), count);
+    std::fill_n(rules, plain, symbol_rule{nullptr, &units()});
+    for (int k = plain; k < count; ++k) {
         rules[k] = next_rule(k);
     }
     for (int t = 0; t < d_n_tx; ++t) {
@@ -296,20 +301,21 @@ int decision_stage::run_in_block(const stream_pointers& filtered, const stream_p
             kernels::rotate(filtered[t], &turn, piece.turned[t], count);
         }
         // Each run of symbols under one kind of rule goes to the kernel for that kind.
-        for (int first = 0, end = 0; first < count; first = end) {
+        kernels::decision_job whole = piece.decisions;
+        whole.filtered = piece.turned;
+        for (int first = 0, end = plain; first < count; first = end) {
             const symbol_rule rule = rules[first];
             while (end < count && rules[end].constellation == rule.constellation &&
                    (rules[end].known == nullptr) == (rule.known == nullptr)) {
                 ++end;
             }
-            following_job part = block_job(d_filled + first);
             if (rule.constellation != &units()) {
-                decide_following(part, nullptr, end - first);
-                continue;
+                decide_following(block_job(d_filled + first), nullptr, end - first);
+            } else {
+                kernels::decision_job part = whole.after(first);
+                part.known = rule.known;
+                kernels::decide_serially(part, end - first);
             }
-            part.decisions.filtered = part.turned;
-            part.decisions.known = rule.known;
-            kernels::decide_serially(part.decisions, end - first);
         }
     }
     for (int t = 0; t < d_n_tx; ++t) {
@@ -468,7 +474,11 @@ block_sums decision_stage::try_other_carriers(const block_sums& present)
         symbol_loop start = d_carrier.widened();
         start.jump(phase, gain);
         symbol_loop loop = start;
-        decide_following(whole, &loop, d_filled);
+        following_job trial = whole;
+        trial.error_limit = static_cast<float>(least_error);
+        if (!decide_following(trial, &loop, d_filled)) {
+            return;
+        }
         if (const double error = measure_block().error(); error < least_error) {
             least_error = error;
             best = start;

@@ -48,10 +48,66 @@ HWY_INLINE void nearest_point(const slicer& constellation, Vector& real, Vector&
     imag = best_imag;
 }
 
+//! What the first `taps` leave of a group of symbols, with the products by the weights' real and
+//! imaginary parts still apart.
+struct group_sums {
+    static constexpr int width = echo_group / samples;
+
+    vector by_real[width];
+    vector by_imag[width];
+
+    HWY_INLINE void subtract(const stream_feedback& feedback, int taps, const sample_t* decisions)
+    {
+        for (const feedback_tap* tap = feedback.older.data(); taps > 0; --taps, ++tap) {
+#pragma GCC unroll 8
+            for (int v = 0; v < width; ++v) {
+                const vector past = load_once(decisions + tap->offset + v * samples);
+                by_real[v] = hn::NegMulAdd(past, hn::Set(tag(), tap->weight.real()), by_real[v]);
+                by_imag[v] = hn::NegMulAdd(past, hn::Set(tag(), tap->weight.imag()), by_imag[v]);
+            }
+        }
+    }
+
+    HWY_INLINE void start(const decision_job& job, int stream, int first, int taps)
+    {
+        const stream_feedback& feedback = job.feedback[stream];
+#pragma GCC unroll 8
+        for (int v = 0; v < width; ++v) {
+            by_real[v] = hn::MulAdd(load(job.filtered[stream] + first + v * samples),
+                                    hn::Set(tag(), 1 / job.constellation->step),
+                                    pairs(feedback.bias.real(), feedback.bias.imag()));
+            by_imag[v] = hn::Zero(tag());
+        }
+        subtract(feedback, taps, job.decisions + first);
+    }
+};
+
+void distant_echoes(const stream_feedback& feedback, const sample_t* decisions, sample_t* sums)
+{
+    group_sums group;
+    for (int v = 0; v < group_sums::width; ++v) {
+        group.by_real[v] = group.by_imag[v] = hn::Zero(tag());
+    }
+    group.subtract(feedback, feedback.distant, decisions);
+    for (int v = 0; v < group_sums::width; ++v) {
+        store(hn::Neg(plus_j_times(group.by_real[v], group.by_imag[v])), sums + v * samples);
+    }
+}
+
+template <typename Vector>
+HWY_INLINE Vector less_newest(Vector by_real, Vector by_imag, Vector previous, sample_t weight)
+{
+    using whole = hn::DFromV<Vector>;
+    return hn::NegMulAdd(
+        swap_parts(previous), pairs<whole>(-weight.imag(), weight.imag()),
+        hn::NegMulAdd(previous, hn::Set(whole(), weight.real()), plus_j_times(by_real, by_imag)));
+}
+
 enum class source { grid, points, known };
 
-template <source Source, bool OneStream>
-HWY_NOINLINE void serial_loop(const decision_job& job, int count)
+//! With `Grouped`, the symbols must be whole groups.
+template <source Source, bool OneStream, bool Grouped>
+HWY_NOINLINE void serial_loop(const decision_job& job, int first, int end)
 {
     const pair_tag d;
     const slicer& constellation = *job.constellation;
@@ -61,28 +117,36 @@ HWY_NOINLINE void serial_loop(const decision_job& job, int count)
     const pair top = load<pair_tag>(&constellation.top);
     const int streams = OneStream ? 1 : job.streams;
     const decision_job local = job;
-    pair previous = load<pair_tag>(local.decisions - 1);
+    pair previous = load<pair_tag>(local.decisions + first - 1);
+    HWY_ALIGN float begun[Grouped && !OneStream ? limits::ports : 1][2][2 * echo_group];
 
-    for (int k = 0; k < count; ++k) {
+    for (int k = first; k < end; ++k) {
+        const int place = (k - first) % echo_group;
+        for (int t = 0; Grouped && place == 0 && t < streams; ++t) {
+            group_sums group;
+            group.start(local, t, k, local.feedback[t].distant);
+            for (int v = 0; v < group_sums::width; ++v) {
+                hn::Store(group.by_real[v], tag(), begun[t][0] + v * floats);
+                hn::Store(group.by_imag[v], tag(), begun[t][1] + v * floats);
+            }
+        }
         for (int t = 0; t < streams; ++t) {
             const stream_feedback& feedback = local.feedback[t];
             sample_t* const decision = local.decisions + std::ptrdiff_t{t} * local.stride + k;
-            pair by_real = hn::MulAdd(load<pair_tag>(local.filtered[t] + k), per_step,
-                                      load<pair_tag>(&feedback.bias));
-            pair by_imag = hn::Zero(d);
-            for (const feedback_tap& tap : feedback.older) {
-                const pair past = load<pair_tag>(local.decisions + k + tap.offset);
-                by_real = hn::NegMulAdd(past, hn::Set(d, tap.weight.real()), by_real);
-                by_imag = hn::NegMulAdd(past, hn::Set(d, tap.weight.imag()), by_imag);
+            pair by_real = Grouped ? hn::LoadU(d, begun[t][0] + 2 * place)
+                                   : hn::MulAdd(load<pair_tag>(local.filtered[t] + k), per_step,
+                                                load<pair_tag>(&feedback.bias));
+            pair by_imag = Grouped ? hn::LoadU(d, begun[t][1] + 2 * place) : hn::Zero(d);
+            for (auto tap = feedback.older.begin() + (Grouped ? feedback.distant : 0);
+                 tap != feedback.older.end(); ++tap) {
+                const pair past = load<pair_tag>(local.decisions + k + tap->offset);
+                by_real = hn::NegMulAdd(past, hn::Set(d, tap->weight.real()), by_real);
+                by_imag = hn::NegMulAdd(past, hn::Set(d, tap->weight.imag()), by_imag);
             }
             if (!OneStream) {
                 previous = load<pair_tag>(decision - 1);
             }
-            const float newest_imag = feedback.newest.imag();
-            const pair units =
-                hn::NegMulAdd(swap_parts(previous), pairs<pair_tag>(-newest_imag, newest_imag),
-                              hn::NegMulAdd(previous, hn::Set(d, feedback.newest.real()),
-                                            plus_j_times(by_real, by_imag)));
+            const pair units = less_newest(by_real, by_imag, previous, feedback.newest);
             store(hn::Mul(hn::Sub(units, centre), step), local.soft[t] + k);
 
             if (Source == source::grid) {
@@ -101,16 +165,60 @@ HWY_NOINLINE void serial_loop(const decision_job& job, int count)
     }
 }
 
+//! Known symbols wait for no decision at all. They must be whole groups.
+void feed_back_known(const decision_job& job, int count)
+{
+    const slicer& constellation = *job.constellation;
+    const pair per_step = hn::Set(pair_tag(), 1 / constellation.step);
+    const vector centre = pairs(constellation.centre.real(), constellation.centre.imag());
+    for (int t = 0; t < job.streams; ++t) {
+        for (int k = 0; k < count; ++k) {
+            store(hn::MulAdd(load<pair_tag>(job.known + k * job.streams + t), per_step,
+                             load<pair_tag>(&constellation.centre)),
+                  job.decisions + t * job.stride + k);
+        }
+    }
+    for (int t = 0; t < job.streams; ++t) {
+        const stream_feedback& feedback = job.feedback[t];
+        for (int k = 0; k < count; k += echo_group) {
+            group_sums group;
+            group.start(job, t, k, static_cast<int>(feedback.older.size()));
+            for (int v = 0, at = k; v < group_sums::width; ++v, at += samples) {
+                const vector units =
+                    less_newest(group.by_real[v], group.by_imag[v],
+                                load(job.decisions + t * job.stride + at - 1), feedback.newest);
+                store(hn::Mul(hn::Sub(units, centre), hn::Set(tag(), constellation.step)),
+                      job.soft[t] + at);
+            }
+        }
+    }
+}
+
+template <source Source, bool OneStream>
+void decide_in_groups(const decision_job& job, int count)
+{
+    constexpr int worth_a_group = 4; // taps
+    const int grouped = job.feedback->distant >= worth_a_group ? count - count % echo_group : 0;
+    if (grouped > 0) {
+        serial_loop<Source, OneStream, true>(job, 0, grouped);
+    }
+    if (grouped < count) {
+        serial_loop<Source, OneStream, false>(job, grouped, count);
+    }
+}
+
 void decide_serially(const decision_job& job, int count)
 {
     if (job.known != nullptr) {
-        serial_loop<source::known, false>(job, count);
+        const int grouped = count - count % echo_group;
+        feed_back_known(job, grouped);
+        serial_loop<source::known, false, false>(job, grouped, count);
     } else if (!job.constellation->is_grid) {
-        serial_loop<source::points, false>(job, count);
+        decide_in_groups<source::points, false>(job, count);
     } else if (job.streams == 1) {
-        serial_loop<source::grid, true>(job, count);
+        decide_in_groups<source::grid, true>(job, count);
     } else {
-        serial_loop<source::grid, false>(job, count);
+        decide_in_groups<source::grid, false>(job, count);
     }
 }
 
@@ -365,6 +473,12 @@ namespace gr::sparse_eq::kernels
 
 HWY_EXPORT(decide_serially);
 HWY_EXPORT(decide_in_lanes);
+HWY_EXPORT(distant_echoes);
+
+void distant_echoes(const stream_feedback& feedback, const sample_t* decisions, sample_t* sums)
+{
+    HWY_DYNAMIC_DISPATCH(distant_echoes)(feedback, decisions, sums);
+}
 
 void decide_serially(const decision_job& job, int count)
 {

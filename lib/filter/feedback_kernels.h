@@ -25,7 +25,13 @@ struct stream_feedback {
     std::vector<feedback_tap> conjugate;
     //! What the slicer's units add to every soft value.
     sample_t bias = 0;
+    //! So many of `older`, from its front, are at least echo_group old.
+    int distant = 0;
 };
+
+//! Taps of this age or more wait for no decision within a group of so many symbols, so their sums
+//! for the whole group can be made in vectors.
+constexpr int echo_group = 16;
 
 //! One pointer for each stream.
 using stream_pointers = std::array<sample_t*, limits::ports>;
@@ -63,6 +69,9 @@ struct decision_job {
 };
 
 void decide_serially(const decision_job& job, int count);
+
+//! The distant taps' sums for a group of symbols. `decisions` is at its first one.
+void distant_echoes(const stream_feedback& feedback, const sample_t* decisions, sample_t* sums);
 
 /*!
  * The same bits, faster on long stretches with nothing known. Segments run side by side in the

@@ -5,6 +5,8 @@
 #include "filter/feedback_kernels.h"
 #include "filter/improper_detector.h"
 
+#include <limits>
+
 namespace gr::sparse_eq
 {
 
@@ -17,7 +19,8 @@ struct symbol_rule {
 struct following_job {
     kernels::decision_job decisions; //!< whose `filtered` is not yet turned
     const symbol_rule* rules;
-    const float* lead_weights; //!< of each stream's Im(e conj(f)), for a sum in radians
+    const float* lead_weights;  //!< of each stream's Im(e conj(f)), for a sum in radians
+    const float* error_weights; //!< of each stream's |e|^2
     kernels::stream_pointers turned;
     sample_t* turns;
     //! Of each stream, if the taps are widely linear.
@@ -25,10 +28,11 @@ struct following_job {
     //! With conjugate taps: v as it comes, and room for d. See improper_detector.
     kernels::stream_pointers conjugate{};
     kernels::stream_pointers tangents{};
+    float error_limit = std::numeric_limits<float>::infinity();
 };
 
 //! The decision loop with the carrier loop inside it, symbol by symbol. With no loop, the turns
-//! are read instead of written.
-void decide_following(const following_job& job, symbol_loop* loop, int count);
+//! are read instead of written. Gives up, and returns false, once the errors add up to the limit.
+bool decide_following(const following_job& job, symbol_loop* loop, int count);
 
 } // namespace gr::sparse_eq

@@ -78,18 +78,28 @@ void frame_receiver::search_again()
 {
     if (d_state == state::searching) {
         d_found.reset();
-        d_is_searching = false;
+        d_is_searching = true;
         d_sound_until = d_frame_start;
-        start_search();
-        d_paused_search = search_start(d_frame_start);
+        d_paused_search = second_search_start();
+        d_finder.resume(d_paused_search, d_link.course());
+        d_wrong_until = d_frame_start + d_link.window() / 2;
     }
+}
+
+//! A frame with no header may have been cut inside its training, with another right behind.
+std::int64_t frame_receiver::second_search_start() const
+{
+    const std::int64_t usual = search_start(d_frame_start);
+    return d_awaits_header
+               ? std::min(usual, d_frame_start + d_layout.anchor_offset + d_link.window())
+               : usual;
 }
 
 std::int64_t frame_receiver::settled() const
 {
     std::int64_t earliest = d_state == state::searching
                                 ? d_finder.settled()
-                                : search_start(d_frame_start) - d_finder.reach_back();
+                                : second_search_start() - d_finder.reach_back();
     if (d_found) {
         earliest = std::min(earliest, d_found->position);
     }
@@ -179,6 +189,9 @@ bool frame_receiver::search()
                          : is_open()         ? d_layout.repeat_from
                                              : d_layout.frame_length;
     if (!d_found && may_finish(d_finder.settled() + shortest)) {
+        d_found = d_finder.next(d_queue);
+    }
+    while (d_found && d_found->position <= d_wrong_until) {
         d_found = d_finder.next(d_queue);
     }
     if (!d_found || !may_finish(d_found->position + shortest)) {

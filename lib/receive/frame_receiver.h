@@ -82,6 +82,7 @@ private:
     bool searched_past(std::int64_t position);
     bool may_finish(std::int64_t position) const;
     std::int64_t search_start(std::int64_t sound_until) const;
+    std::int64_t second_search_start() const;
 
     frame_layout d_plain_layout;
     frame_layout d_layout; //!< as it is sent
@@ -96,6 +97,8 @@ private:
     pause d_pause = pause::none;
     std::int64_t d_paused_search = 0;        //!< where the search goes on after the pause
     std::optional<channel_estimate> d_found; //!< the next frame that the search has found
+    //! A frame found up to here is the one that has proved wrong.
+    std::int64_t d_wrong_until = std::numeric_limits<std::int64_t>::min();
     bool d_adopts_found = false;
     bool d_is_searching = true;
     std::deque<std::int64_t> d_gaps;

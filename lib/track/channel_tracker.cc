@@ -20,6 +20,8 @@ constexpr double judging_span = 600;
 constexpr double near_tie = 0.004;
 constexpr double noise_span = 600;
 constexpr double subspace_span = 10000;
+//! Far under the signal, the residual is rounding and pulse tails, which are not worth following.
+constexpr double least_noise_share = 1e-6;
 
 //! Of a filter that starts from so many symbols: no less than it would settle at.
 trend_covariance first_covariance(const channel_trend& filter, double symbols)
@@ -45,6 +47,7 @@ void channel_tracker::start(const channel_model& model, const link_shape& shape,
                         &d_taps[shape.tap(r * shape.sps, t, front)]);
         }
     }
+    raise_noise_to_floor();
     d_filters.resize(memories.size());
     for (std::size_t i = 0; i < memories.size(); ++i) {
         filter& each = d_filters[i];
@@ -77,6 +80,15 @@ void channel_tracker::start(const channel_model& model, const link_shape& shape,
         d_paths.settle(1, d_shape.sps);
     }
     forecast(0);
+}
+
+void channel_tracker::raise_noise_to_floor()
+{
+    const int size = d_shape.n_tx * d_shape.link_size();
+    for (int r = 0; r < d_shape.n_rx; ++r) {
+        const double power = kernels::energy(&d_taps[r * size], size) / d_shape.sps;
+        d_noise[r] = std::max(d_noise[r], least_noise_share * power);
+    }
 }
 
 void channel_tracker::resize(int front, int back, const std::vector<sample_t>& outside)
@@ -287,6 +299,7 @@ void channel_tracker::learn(residual& seen, int start)
                          ? d_noise[r] + share * (std::min(power, 6 * d_noise[r]) - d_noise[r])
                          : power;
     }
+    raise_noise_to_floor();
 
     d_measured.time = d_now + start + seen.centre();
     d_measured.variance = 1 / weight;

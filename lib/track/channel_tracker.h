@@ -90,6 +90,7 @@ private:
         double rest_score = 0;
     };
 
+    void raise_noise_to_floor();
     void measure(residual& seen);
     void score(filter& each, double weight, double keep);
     double unforeseen_change(const residual& seen);

@@ -72,12 +72,39 @@ void echo_search::add(const channel_tracker& tracker, const residual& seen, int 
     }
 }
 
+//! n |c|^2 / noise, summed over the links.
+double echo_search::evidence_at(const channel_tracker& tracker, int lag) const
+{
+    const link_shape& shape = tracker.shape();
+    double sum = 0;
+    for (int row = 0; row < shape.lanes() * shape.n_tx; ++row) {
+        sum += tracker.precision(row / (shape.n_tx * shape.sps)) *
+               std::norm(d_sums[row * d_lags + lag]);
+    }
+    return sum / (shape.sps * d_squared_weight);
+}
+
+//! A recording that is played in a loop repeats its noise, which then adds up at every lag alike.
+//! The outer lags of the emptier side show by how much.
+double echo_search::chance_level(const channel_tracker& tracker) const
+{
+    const int count = d_before / 2;
+    double before = 0;
+    double after = 0;
+    for (int i = 0; i < count; ++i) {
+        before += evidence_at(tracker, i);
+        after += evidence_at(tracker, d_lags - 1 - i);
+    }
+    return std::max(1.0, std::min(before, after) / (count * tracker.shape().links()));
+}
+
 int echo_search::worthwhile_lags(const channel_tracker& tracker, int first, int step,
                                  int count) const
 {
     const link_shape& shape = tracker.shape();
     // The sample phases hear much the same noise, so together they count as one measurement.
-    const double evidence_of_all = shape.n_rx * d_weight * d_weight / d_squared_weight;
+    const double chance = chance_level(tracker);
+    const double evidence_of_all = shape.n_rx * d_weight * d_weight / (d_squared_weight * chance);
     const double price =
         shape.links() + 0.7 * std::sqrt(shape.links()) + share_for_each_lag * evidence_of_all;
     double best =
@@ -85,12 +112,7 @@ int echo_search::worthwhile_lags(const channel_tracker& tracker, int first, int 
     double sum = 0;
     int lags = 0;
     for (int i = 0; i < count; ++i) {
-        sum -= price;
-        for (int row = 0; row < shape.lanes() * shape.n_tx; ++row) {
-            sum += tracker.precision(row / (shape.n_tx * shape.sps)) *
-                   std::norm(d_sums[row * d_lags + first + i * step]) /
-                   (shape.sps * d_squared_weight);
-        }
+        sum += evidence_at(tracker, first + i * step) / chance - price;
         lags = sum > best ? i + 1 : lags;
         best = std::max(best, sum);
     }

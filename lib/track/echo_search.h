@@ -36,6 +36,8 @@ public:
 
 private:
     void clear();
+    double evidence_at(const channel_tracker& tracker, int lag) const;
+    double chance_level(const channel_tracker& tracker) const;
     int worthwhile_lags(const channel_tracker& tracker, int first, int step, int count) const;
 
     int d_before = 0;

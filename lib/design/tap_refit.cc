@@ -117,13 +117,15 @@ bool tap_refit::solve(const channel_model& model)
     d_masked.reserve(d_weights.size() * (d_length + 8));
     d_masked.assign(static_cast<std::size_t>(count) * stride, 0);
     d_factor.reset(count);
+    const double uncancelled = std::sqrt(d_penalty / (1 + d_penalty));
     for (int i = 0; i < count; ++i) {
         const atom& own = d_atoms[i] = locate(d_atoms[i]);
         complex_t* const masked = &d_masked[i * stride];
         std::copy_n(own.response, length, masked);
         for (int symbol = std::max(own.first, d_first_fed_back);
              symbol < std::min(own.end, last_fed_back); ++symbol) {
-            masked[symbol - own.first] *= d_fed_back[symbol - d_first_fed_back] != 0 ? 0.0 : 1.0;
+            masked[symbol - own.first] *=
+                d_fed_back[symbol - d_first_fed_back] != 0 ? uncancelled : 1.0;
         }
         d_weights[i] = d_wanted >= own.first && d_wanted < own.end
                            ? std::conj(masked[d_wanted - own.first])
@@ -157,14 +159,17 @@ void tap_refit::write(equalizer_design& design)
         design.feedforward(d_stream, d_atoms[i].antenna, d_atoms[i].tap) = d_weights[i];
     }
     int active = feedforward_taps();
+    double feedback_power = 0;
     for (int age = 0, i = 0; age < design.feedback.shape()[2]; ++age) {
         for (int u = 0; u < d_n_tx; ++u, ++i) {
-            design.feedback(d_stream, u, age) =
-                d_fed_back[i] != 0 ? d_response[d_first_fed_back + i] : 0;
-            active += d_fed_back[i] != 0 && d_response[d_first_fed_back + i] != 0.0 ? 1 : 0;
+            const complex_t weight =
+                d_fed_back[i] != 0 ? d_response[d_first_fed_back + i] / (1 + d_penalty) : 0;
+            design.feedback(d_stream, u, age) = weight;
+            active += weight != 0.0 ? 1 : 0;
+            feedback_power += std::norm(weight);
         }
     }
-    design.mse[d_stream] = d_mse;
+    design.mse[d_stream] = std::max(d_mse - d_penalty * feedback_power, 1e-12);
     design.gain[d_stream] = d_response[d_wanted];
     design.active_taps[d_stream] = active;
 }
@@ -199,7 +204,7 @@ bool tap_refit::run(const channel_model& model, equalizer_design& design, bool m
     // A feedback tap is worth just its square, so all of them are chosen anew each time.
     const double price = d_price * d_mse;
     for (std::size_t i = 0; i < d_fed_back.size() && d_price > 0; ++i) {
-        const double worth = std::norm(d_response[d_first_fed_back + i]);
+        const double worth = std::norm(d_response[d_first_fed_back + i]) / (1 + d_penalty);
         const bool kept = worth > price;
         d_mse += worth * ((d_fed_back[i] != 0 ? 1 : 0) - (kept ? 1 : 0));
         d_fed_back[i] = kept ? 1 : 0;
@@ -219,7 +224,7 @@ void tap_refit::choose_next_set(const channel_model& model, const equalizer_desi
     const int length = d_end_symbol - d_first_symbol;
     const int count = feedforward_taps();
     for (std::size_t i = 0; i < d_fed_back.size(); ++i) {
-        d_response[d_first_fed_back + i] *= d_fed_back[i] != 0 ? 0.0 : 1.0;
+        d_response[d_first_fed_back + i] *= d_fed_back[i] != 0 ? d_penalty / (1 + d_penalty) : 1.0;
     }
     d_response[d_wanted] -= 1;
 

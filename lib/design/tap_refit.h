@@ -31,6 +31,10 @@ public:
 
     int feedforward_taps() const { return static_cast<int>(d_atoms.size()); }
 
+    //! The weights then minimize MSE + penalty * |feedback|^2, as for decisions that err with that
+    //! variance (Ghosh, "Analysis of the MMSE-DFE with error propagation", 1997).
+    void set_feedback_penalty(double penalty) { d_penalty = penalty; }
+
     //! Writes the stream's taps, MSE, gain and count. Returns false if they cannot be solved for.
     bool run(const channel_model& model, equalizer_design& design, bool move_taps);
 
@@ -52,6 +56,7 @@ private:
 
     int d_stream = 0;
     double d_price = 0;
+    double d_penalty = 0;
     bool d_priced = false;
     std::vector<atom> d_atoms;
     std::vector<char> d_fed_back; //!< by age * n_tx + stream, from the first that can be

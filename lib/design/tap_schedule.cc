@@ -16,6 +16,21 @@ namespace
 //! No single tap that leaves may use up more than this share of the allowed loss.
 constexpr double price_of_a_tap = 1.0 / 40;
 constexpr int symbols_between_moves = 64;
+//! A moving channel runs for so many times a design's cost before the next. The wait doubles each
+//! time that the design proves no better than the taps that had followed the channel.
+constexpr int least_patience = 4;
+constexpr int most_patience = 32;
+
+bool improves_on(const equalizer_design& fresh, const equalizer_design& old)
+{
+    for (std::size_t t = 0; t < fresh.mse.size(); ++t) {
+        if (t >= old.mse.size() || fresh.mse[t] < 0.98 * old.mse[t] ||
+            fresh.active_taps[t] < 0.8 * old.active_taps[t]) {
+            return true;
+        }
+    }
+    return false;
+}
 
 } // namespace
 
@@ -86,8 +101,11 @@ void tap_schedule::adopt(equalizer_design taps)
         d_designed = d_taps = std::move(taps);
         return;
     }
+    d_patience =
+        improves_on(taps, this->taps()) ? least_patience : std::min(2 * d_patience, most_patience);
     d_designed_taps = *std::max_element(taps.active_taps.begin(), taps.active_taps.end());
     d_refits.resize(taps.mse.size());
+    d_designed_mse = taps.mse;
     d_is_improper = is_widely_linear(taps);
     d_is_real = taps.real_symbols;
     if (d_is_improper) {
@@ -145,17 +163,18 @@ bool tap_schedule::design_is_due(const channel_model& model) const
                d_since_design >= d_policy.period;
     }
     // Symbols that take about as long to filter as one design does.
-    const std::int64_t samples = std::int64_t{d_options.num_taps} * model.channel.extent(0);
+    const std::int64_t samples =
+        std::int64_t{d_options.num_taps} * model.channel.extent(0) * (d_is_improper ? 2 : 1);
     const std::int64_t cost =
         model.channel.extent(1) * std::max(samples * (32 + d_options.feedback_span) / 2,
-                                           samples * d_designed_taps * d_designed_taps / 40);
+                                           samples * d_designed_taps * d_designed_taps / 80);
     const bool taps_are_fixed = d_options.max_taps && d_options.max_loss_db[0] > 0;
     if (d_outdated || d_since_design < (taps_are_fixed ? cost / 16 : cost)) {
         return d_outdated;
     }
     const double staleness = d_designed_for.staleness(model, d_options.sps);
     return (staleness > 0.02 && 4 * d_since_design > 3 * d_since_restart) ||
-           (staleness > 0.5 && (taps_are_fixed || d_since_design > 4 * cost));
+           (staleness > 0.5 && (taps_are_fixed || d_since_design > d_patience * cost));
 }
 
 //! The search for the delay costs more than the design, so a channel that has hardly moved mostly
@@ -219,7 +238,7 @@ double tap_schedule::tolerated_staleness() const
     const auto streams = static_cast<double>(d_refits.size());
     const double cost = taps * taps * (taps / 3 + d_options.feedback_span * streams) / 150;
     return 0.003 + 5e-5 * *std::max_element(d_taps.active_taps.begin(), d_taps.active_taps.end()) +
-           std::clamp(0.05 * (cost - cheap) / static_cast<double>(d_since_reweigh + 1), 0.0, 0.04);
+           std::clamp(0.05 * (cost - cheap) / static_cast<double>(d_since_reweigh + 1), 0.0, 0.25);
 }
 
 void tap_schedule::collect(const channel_model& model)
@@ -247,6 +266,22 @@ void tap_schedule::reweigh(const channel_model& model)
     }
 }
 
+/*!
+ * A decision errs with variance d^2 erfc(d / 2 sigma). On a dense constellation one such error
+ * brings on many more, so it counts for 20 / d^4 times that, up to a share of the MSE. The share is
+ * larger for long feedback, which can ring so sharply that the errors never end.
+ */
+double tap_schedule::feedback_penalty(int stream) const
+{
+    constexpr double usual_excess = 1.3; // of the true error over the design's
+    // The penalty raises the MSE, and must not feed on that.
+    const double mse = std::min(d_taps.mse[stream], usual_excess * d_designed_mse[stream]);
+    const double variance = usual_excess * mse * (d_is_real ? 2 : 1);
+    const int fed_back = d_taps.active_taps[stream] - d_refits[stream].feedforward_taps();
+    return std::min(std::clamp(fed_back / 60.0, 0.3, 2.0) * mse,
+                    20 * std::erfc(std::sqrt(d_spacing / (4 * variance))) / d_spacing);
+}
+
 void tap_schedule::refit_taps(const channel_model& link)
 {
     if (std::any_of(d_refits.begin(), d_refits.end(), [](const tap_refit& each) {
@@ -257,7 +292,9 @@ void tap_schedule::refit_taps(const channel_model& link)
     }
     const bool move_taps = d_since_move >= symbols_between_moves;
     d_since_move = move_taps ? 0 : d_since_move;
-    for (tap_refit& each : d_refits) {
+    for (std::size_t t = 0; t < d_refits.size(); ++t) {
+        tap_refit& each = d_refits[t];
+        each.set_feedback_penalty(feedback_penalty(static_cast<int>(t)));
         // With no tap left that hears the stream, a step of the pursuit has nowhere to start.
         if (!each.run(link, d_taps, move_taps) || each.feedforward_taps() == 0) {
             d_outdated = d_outdated || d_since_design > 1024;

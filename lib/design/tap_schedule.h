@@ -42,6 +42,10 @@ public:
     //! Takes effect at the next restart().
     void set_spans(int num_taps, int feedback_span, int sps);
 
+    //! The least squared distance between the points that are fed back. While decisions on those
+    //! can go wrong, tracking leans less on the feedback.
+    void set_spacing(double spacing) { d_spacing = spacing; }
+
     //! For the channel as it is after so many more symbols. Throws what a design throws.
     void update(const channel_model& model, std::int64_t symbols);
     //! Adopts a design that the worker has finished, adjusted to this channel.
@@ -80,6 +84,7 @@ private:
     bool tracks() const { return d_policy.when == policy::trigger::tracking; }
     bool design_is_due(const channel_model& model) const;
     double tolerated_staleness() const;
+    double feedback_penalty(int stream) const;
     void reweigh(const channel_model& model);
     void refit_taps(const channel_model& link);
     void adopt(equalizer_design taps);
@@ -94,6 +99,7 @@ private:
     equalizer_design d_reduced;
     bool d_is_improper = false;
     bool d_is_real = false;
+    double d_spacing = 4;
     std::vector<tap_refit> d_refits;
     basis d_designed_for;
     basis d_weighed_for;
@@ -104,6 +110,8 @@ private:
     std::int64_t d_since_design = 0;
     std::int64_t d_since_move = 0;
     std::int64_t d_since_reweigh = 0;
+    std::vector<double> d_designed_mse;
+    int d_patience = 0;
     int d_designed_taps = 0; //!< of the stream with most
     bool d_outdated = false;
 };

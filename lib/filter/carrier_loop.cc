@@ -157,6 +157,10 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
     const bool leapt = has_leapt(sums, count);
     const bool garbage = !audible || (leapt && !(error < 0.6 * d_quality->garbage_error()));
     bool holds = !was_following;
+    if (d_former_line) {
+        d_good_phase = d_former_line->phase;
+        d_good_frequency = d_former_line->slope;
+    }
     d_good_phase += d_good_frequency * count;
 
     if (garbage) {
@@ -265,15 +269,15 @@ void carrier_loop::try_former_line(double measured, int count)
 {
     constexpr int enough_blocks = 4;
     const double miss = measured - d_former_line->at((count - 1) / 2.0);
-    const bool agrees = miss * miss < 6 * d_usual_error / (2 * count * d_power);
-    d_agreeing_blocks = agrees ? d_agreeing_blocks + 1 : 0;
+    const double sigmas_squared = miss * miss * 2 * count * d_power / d_usual_error;
+    d_agreeing_blocks = sigmas_squared < 6 ? d_agreeing_blocks + 1 : 0;
     if (d_agreeing_blocks == enough_blocks) {
         d_line = *d_former_line;
         // More garbage may come, and all that was foreseen beyond it is wasted.
         d_line.age = 4 * symbols_before_coasting;
         d_phase_drift = 0;
     }
-    if (d_line.age >= symbols_before_coasting / 2) {
+    if (d_line.age >= symbols_before_coasting / 2 || sigmas_squared > 50) {
         d_former_line.reset();
     }
 }

@@ -73,9 +73,12 @@ void decision_stage::set_taps(const equalizer_design& design)
                 }
             }
         }
-        update_bias(t);
         d_noise_variance[t] = static_cast<float>(output_noise_variance(design, t));
         d_detectors[t].set_link(d_is_real, d_filtered_power[t], d_noise_variance[t] / 2);
+    }
+    d_damper.apply(d_reach, d_feedback);
+    for (int t = 0; t < d_n_tx; ++t) {
+        update_bias(t);
     }
     describe_link();
 }
@@ -362,6 +365,7 @@ int decision_stage::run_foreseen(const stream_pointers& filtered, const stream_p
         }
         learn_tangents();
         holds = d_carrier.end_block(mean, loop_block);
+        holds = !damp_ringing(mean, loop_block) && holds;
         if (d_reports_out != nullptr) {
             d_turns_out = std::fill_n(d_turns_out, loop_block, d_turns[good]);
             report(mean, good, loop_block, 0, d_payload);
@@ -402,6 +406,21 @@ block_sums decision_stage::measure_block()
     return mean_of_streams(0);
 }
 
+//! Errors beyond those of any garbage, behind a feedforward output of the usual level, are the
+//! feedback's own. Returns whether the taps have changed.
+bool decision_stage::damp_ringing(const block_sums& mean, int count)
+{
+    const bool rings = mean.error() > 2 * count * d_qualities[d_payload].garbage_error() &&
+                       std::abs(d_carrier.level(mean, count) - 1) < 0.5;
+    if (!d_damper.watch(rings, count, d_reach, d_feedback)) {
+        return false;
+    }
+    for (int t = 0; t < d_n_tx; ++t) {
+        update_bias(t);
+    }
+    return true;
+}
+
 void decision_stage::learn_tangents()
 {
     for (int t = 0; t < d_n_tx && (d_is_real || d_has_conjugate_taps); ++t) {
@@ -429,6 +448,7 @@ void decision_stage::end_block(const stream_pointers& soft_end)
     d_block_had_signal = level > 0.3 && level < 10;
     if (d_carrier.enabled()) {
         d_carrier.end_block(mean, d_filled);
+        damp_ringing(mean, d_filled);
     }
     if (d_reports_out != nullptr) {
         d_turns_out = std::copy_n(d_block_turns.begin(), d_filled, d_turns_out);

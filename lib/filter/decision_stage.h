@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "filter/feedback_damper.h"
 #include "filter/following_decisions.h"
 #include "filter/lane_store.h"
 #include "frame/frame_layout.h"
@@ -98,6 +99,7 @@ private:
     kernels::block_sums try_other_carriers(const kernels::block_sums& present);
     void report(const kernels::block_sums& mean, int block_index, int count, int known,
                 int constellation);
+    bool damp_ringing(const kernels::block_sums& mean, int count);
     void learn_tangents();
     void describe_link();
     void update_bias(int stream);
@@ -108,6 +110,7 @@ private:
     int d_n_tx;
     std::vector<kernels::stream_feedback> d_feedback;
     int d_reach = 1;
+    feedback_damper d_damper;
     lane_store d_decisions;
     std::int64_t d_position = 0;
 

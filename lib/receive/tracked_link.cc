@@ -296,6 +296,8 @@ bool tracked_link::prepare_taps(const sample_queue& queue, int count)
     undo_slip(queue);
     d_learner.tracker().forecast(count / 2.0 + strongest_lag(), preview(queue, count));
     const channel_model& model = d_learner.publish();
+    const decision_stage& stage = *d_driver.decisions();
+    d_schedule.set_spacing(stage.quality(stage.payload()).spacing());
     if (d_needs_design) {
         d_schedule.set_spans(d_options.num_taps.value_or(default_span(window(), d_options.sps)),
                              window(), d_options.sps);

@@ -34,6 +34,7 @@ active_set::active_set(const wiener_problem& problem)
         d_correlation.view().set(i, problem.cross[i]);
     }
     d_full_energy = d_energy;
+    d_table.reserve(d_gram->size());
 }
 
 void active_set::limit_tail(int first, int budget)

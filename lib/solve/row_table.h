@@ -22,6 +22,13 @@ public:
 
     int length() const { return d_length; }
 
+    //! Spares grow() its copies. Pages that are never used cost nothing.
+    void reserve(int count)
+    {
+        constexpr std::int64_t most_entries = 1 << 20;
+        d_values.reserve(2 * std::min(std::int64_t{count} * d_length, most_entries));
+    }
+
     //! Makes room for at least this many rows. Earlier views become invalid.
     void grow(int count)
     {

@@ -13,7 +13,7 @@ namespace
 {
 
 equalizer_design run_method(design_task& task, dictionary_shelf& shelf,
-                            const design_options& options)
+                            const design_options& options, task_pool* pool)
 {
     if (options.method == "paper") {
         return task.report(paper_weights(task, shelf, options), options);
@@ -21,7 +21,7 @@ equalizer_design run_method(design_task& task, dictionary_shelf& shelf,
     if (options.method == "significant_taps") {
         return task.report(significant_weights(task, options), options);
     }
-    return task.report(joint_weights(task, options), options);
+    return task.report(joint_weights(task, options, pool), options);
 }
 
 } // namespace
@@ -39,7 +39,7 @@ equalizer_design design(const complex_array<3>& channel, double noise_variance,
 
 std::vector<equalizer_design> design_each(const channel_model& model,
                                           const std::vector<design_options>& settings,
-                                          precision wanted)
+                                          const design_means& means)
 {
     if (is_improper(model)) {
         const channel_model link = augmented(model);
@@ -47,14 +47,14 @@ std::vector<equalizer_design> design_each(const channel_model& model,
         for (design_options& options : all) {
             options = augmented(options, model);
         }
-        std::vector<equalizer_design> designs = design_each(link, all, wanted);
+        std::vector<equalizer_design> designs = design_each(link, all, means);
         for (equalizer_design& each : designs) {
             each = reduced(each, model.real_symbols);
         }
         return designs;
     }
     const design_options& first = settings.at(0);
-    design_task task(model, first, wanted);
+    design_task task(model, first, means.wanted);
     dictionary_shelf shelf(task);
     std::vector<equalizer_design> designs;
     for (const design_options& options : settings) {
@@ -62,7 +62,7 @@ std::vector<equalizer_design> design_each(const channel_model& model,
         require(options.num_taps == first.num_taps && options.sps == first.sps &&
                     options.feedback_span == first.feedback_span && options.delay == first.delay,
                 "designs made together must share num_taps, feedback_span, sps and delay");
-        designs.push_back(run_method(task, shelf, options));
+        designs.push_back(run_method(task, shelf, options, means.pool));
     }
     return designs;
 }

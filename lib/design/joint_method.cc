@@ -2,6 +2,7 @@
 #include "design/elimination.h"
 #include "design/methods.h"
 #include "support/progress.h"
+#include "support/task_pool.h"
 
 namespace gr::sparse_eq
 {
@@ -10,6 +11,8 @@ namespace
 
 //! K^2 N for a pursuit of K taps out of N: some seconds. Beyond it, taps are dropped in batches.
 constexpr double most_pursuit_work = 4e9;
+//! A smaller selection takes little longer than waking a thread does.
+constexpr int atoms_worth_sharing = 400;
 
 complex_vector sparse_weights(design_task& task, int stream, const selection_goal& goal)
 {
@@ -54,9 +57,15 @@ complex_vector stream_weights(design_task& task, const design_options& options, 
 
 } // namespace
 
-std::vector<complex_vector> joint_weights(design_task& task, const design_options& options)
+std::vector<complex_vector> joint_weights(design_task& task, const design_options& options,
+                                          task_pool* pool)
 {
     std::vector<complex_vector> weights(task.link().n_tx());
+    if (pool != nullptr && task.problem().size() >= atoms_worth_sharing) {
+        pool->run(task.link().n_tx(),
+                  [&](int t) { weights[t] = stream_weights(task, options, t); });
+        return weights;
+    }
     progress_stage progress("choosing taps", task.link().n_tx());
     for (int t = 0; t < task.link().n_tx(); ++t) {
         progress.reach(t);

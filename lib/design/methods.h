@@ -9,7 +9,8 @@ namespace gr::sparse_eq
 
 class dictionary_shelf;
 
-std::vector<complex_vector> joint_weights(design_task& task, const design_options& options);
+std::vector<complex_vector> joint_weights(design_task& task, const design_options& options,
+                                          task_pool* pool);
 
 std::vector<complex_vector> paper_weights(design_task& task, dictionary_shelf& shelf,
                                           const design_options& options);

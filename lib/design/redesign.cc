@@ -110,7 +110,7 @@ std::optional<equalizer_design> run(const design_request& request)
             return std::nullopt;
         }
     }
-    return design_each(request.model, {request.options}, request.wanted).front();
+    return design_each(request.model, {request.options}, request.means).front();
 }
 
 } // namespace gr::sparse_eq

@@ -21,7 +21,7 @@ struct design_request {
     //! If given, these taps stay for as long as their loss is within margin_db of the limit.
     std::optional<equalizer_design> present = {};
     double margin_db = 0;
-    precision wanted = precision::exact;
+    design_means means = {};
 };
 
 //! A new design, or nothing if the present one will do.

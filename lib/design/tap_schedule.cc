@@ -4,6 +4,7 @@
 #include "design/checks.h"
 #include "design/widely_linear.h"
 #include "support/numeric.h"
+#include "support/size_limits.h"
 #include "track/noise_colour.h"
 
 #include <algorithm>
@@ -16,6 +17,9 @@ namespace
 //! No single tap that leaves may use up more than this share of the allowed loss.
 constexpr double price_of_a_tap = 1.0 / 40;
 constexpr int symbols_between_moves = 64;
+// By cost_of_refit().
+constexpr double cheap_refit = 500;
+constexpr double refit_worth_sharing = 2000;
 //! A moving channel runs for so many times a design's cost before the next. The wait doubles each
 //! time that the design proves no better than the taps that had followed the channel.
 constexpr int least_patience = 4;
@@ -105,6 +109,7 @@ void tap_schedule::adopt(equalizer_design taps)
         improves_on(taps, this->taps()) ? least_patience : std::min(2 * d_patience, most_patience);
     d_designed_taps = *std::max_element(taps.active_taps.begin(), taps.active_taps.end());
     d_refits.resize(taps.mse.size());
+    d_pool.prepare(static_cast<int>(d_refits.size()));
     d_designed_mse = taps.mse;
     d_is_improper = is_widely_linear(taps);
     d_is_real = taps.real_symbols;
@@ -148,7 +153,7 @@ bool tap_schedule::restart(const channel_model& model)
     d_outdated = false;
     d_designed_for.take(model);
     d_weighed_for.take(model);
-    return attempt(model, [&] { adopt(run(request_for(model)).value()); });
+    return attempt(model, [&] { adopt(design_here(model).value()); });
 }
 
 bool tap_schedule::follow(const channel_model& model, int symbols)
@@ -184,7 +189,7 @@ design_request tap_schedule::request_for(const channel_model& model)
     constexpr int designs_per_search = 16;
     constexpr double hardly_db = 1.5;
     design_request request{
-        model, d_options, {}, d_policy.margin_db, tracks() ? precision::rough : precision::exact};
+        model, d_options, {}, d_policy.margin_db, {tracks() ? precision::rough : precision::exact}};
     if (std::exchange(d_outdated, false) || d_designs == 0 || tracks()) {
         return request;
     }
@@ -200,6 +205,13 @@ design_request tap_schedule::request_for(const channel_model& model)
             d_since_delay_search > 0 ? std::optional(d_taps.delay) : std::nullopt;
     }
     return request;
+}
+
+std::optional<equalizer_design> tap_schedule::design_here(const channel_model& model)
+{
+    design_request request = request_for(model);
+    request.means.pool = &d_pool;
+    return run(request);
 }
 
 void tap_schedule::update(const channel_model& model, std::int64_t symbols)
@@ -218,7 +230,7 @@ void tap_schedule::update(const channel_model& model, std::int64_t symbols)
         }
         if (d_worker) {
             d_worker->submit(request_for(model));
-        } else if (auto fresh = run(request_for(model))) {
+        } else if (auto fresh = design_here(model)) {
             adopt(*std::move(fresh));
             d_weighed_for = d_designed_for;
         }
@@ -229,16 +241,21 @@ void tap_schedule::update(const channel_model& model, std::int64_t symbols)
     }
 }
 
+//! Of one stream's new weights, in symbols that take as long to filter.
+double tap_schedule::cost_of_refit() const
+{
+    const double taps = d_refits.front().feedforward_taps();
+    const auto streams = static_cast<double>(d_refits.size());
+    return taps * taps * (taps / 3 + d_options.feedback_span * streams) / 150;
+}
+
 //! Many taps put up with more, and so do weights that have not yet run for as long as they took to
 //! make. Much of what those would follow is the estimate's own noise.
 double tap_schedule::tolerated_staleness() const
 {
-    constexpr double cheap = 500; // symbols, as the cost
-    const double taps = d_refits.front().feedforward_taps();
-    const auto streams = static_cast<double>(d_refits.size());
-    const double cost = taps * taps * (taps / 3 + d_options.feedback_span * streams) / 150;
+    const double dear = (cost_of_refit() - cheap_refit) / static_cast<double>(d_since_reweigh + 1);
     return 0.003 + 5e-5 * *std::max_element(d_taps.active_taps.begin(), d_taps.active_taps.end()) +
-           std::clamp(0.05 * (cost - cheap) / static_cast<double>(d_since_reweigh + 1), 0.0, 0.25);
+           std::clamp(0.05 * dear, 0.0, 0.25);
 }
 
 void tap_schedule::collect(const channel_model& model)
@@ -292,13 +309,23 @@ void tap_schedule::refit_taps(const channel_model& link)
     }
     const bool move_taps = d_since_move >= symbols_between_moves;
     d_since_move = move_taps ? 0 : d_since_move;
-    for (std::size_t t = 0; t < d_refits.size(); ++t) {
+    std::array<bool, limits::ports> is_deaf{};
+    const auto refit_stream = [&](int t) {
         tap_refit& each = d_refits[t];
-        each.set_feedback_penalty(feedback_penalty(static_cast<int>(t)));
+        each.set_feedback_penalty(feedback_penalty(t));
         // With no tap left that hears the stream, a step of the pursuit has nowhere to start.
-        if (!each.run(link, d_taps, move_taps) || each.feedforward_taps() == 0) {
-            d_outdated = d_outdated || d_since_design > 1024;
+        is_deaf[t] = !each.run(link, d_taps, move_taps) || each.feedforward_taps() == 0;
+    };
+    const auto streams = static_cast<int>(d_refits.size());
+    if (streams > 1 && cost_of_refit() > refit_worth_sharing) {
+        d_pool.run(streams, refit_stream);
+    } else {
+        for (int t = 0; t < streams; ++t) {
+            refit_stream(t);
         }
+    }
+    if (d_since_design > 1024 && std::find(is_deaf.begin(), is_deaf.end(), true) != is_deaf.end()) {
+        d_outdated = true;
     }
 }
 

@@ -3,6 +3,7 @@
 
 #include "design/design_worker.h"
 #include "design/tap_refit.h"
+#include "support/task_pool.h"
 
 #include <utility>
 
@@ -81,8 +82,10 @@ private:
     template <typename Step>
     bool attempt(const channel_model& model, Step step);
     design_request request_for(const channel_model& model);
+    std::optional<equalizer_design> design_here(const channel_model& model);
     bool tracks() const { return d_policy.when == policy::trigger::tracking; }
     bool design_is_due(const channel_model& model) const;
+    double cost_of_refit() const;
     double tolerated_staleness() const;
     double feedback_penalty(int stream) const;
     void reweigh(const channel_model& model);
@@ -94,6 +97,7 @@ private:
     equalizer_design d_designed;
     int d_since_delay_search = 0; //!< designs
     std::optional<design_worker> d_worker;
+    task_pool d_pool;
     //! Those of an improper link are kept in their augmented form, and reduced for the filter.
     equalizer_design d_taps;
     equalizer_design d_reduced;

@@ -87,8 +87,21 @@ void tracked_link::set_limits(double max_loss_db, std::optional<int> max_taps)
     d_schedule.set_limits(max_loss_db, max_taps);
 }
 
+//! Gives back what the last link turned out not to need, since a wide window is slow.
+void tracked_link::trim_usual_window()
+{
+    constexpr double long_enough = 2000; // symbols
+    if (d_usual_window > d_least_window && d_learner.tracker().experience() > long_enough) {
+        const window_change empty = echo_search::empty_ends(d_learner.tracker());
+        const int front = std::min(empty.front, d_usual_front);
+        d_usual_front -= front;
+        d_usual_window = std::max(d_least_window, d_usual_window - front - empty.back);
+    }
+}
+
 void tracked_link::start(const channel_estimate& estimate, int symbols, int index)
 {
+    trim_usual_window();
     const int estimated = estimate.model.channel.extent(2) / d_options.sps;
     const int window = std::max(d_usual_window, estimated);
     const int front =

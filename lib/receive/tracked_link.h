@@ -92,6 +92,7 @@ private:
         bool in_next_frame;
     };
 
+    void trim_usual_window();
     probe probe_of(known_run run, int frame_start) const;
     int probes_ahead(int count, std::array<probe, 2>& found) const;
     agreement observe(const sample_queue& queue, const probe& place);

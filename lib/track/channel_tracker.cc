@@ -82,12 +82,16 @@ void channel_tracker::start(const channel_model& model, const link_shape& shape,
     forecast(0);
 }
 
-void channel_tracker::raise_noise_to_floor()
+double channel_tracker::signal(int antenna) const
 {
     const int size = d_shape.n_tx * d_shape.link_size();
+    return kernels::energy(&d_taps[antenna * size], size) / static_cast<double>(d_shape.sps);
+}
+
+void channel_tracker::raise_noise_to_floor()
+{
     for (int r = 0; r < d_shape.n_rx; ++r) {
-        const double power = kernels::energy(&d_taps[r * size], size) / d_shape.sps;
-        d_noise[r] = std::max(d_noise[r], least_noise_share * power);
+        d_noise[r] = std::max(d_noise[r], least_noise_share * signal(r));
     }
 }
 

@@ -66,6 +66,8 @@ public:
     const link_shape& shape() const { return d_shape; }
     const sample_t* taps() const { return d_taps.data(); }
     const path_subspace& paths() const { return d_paths; }
+    //! The mean power of a sample, without the noise.
+    double signal(int antenna) const;
     //! The mean squared residual, which includes the estimate's own error.
     double noise(int antenna) const { return d_noise[antenna]; }
     //! One over that, and 0 for a dead antenna.

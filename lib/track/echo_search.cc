@@ -18,10 +18,25 @@ constexpr double least_share = 0.025;
 constexpr double share_for_each_lag = 0.0004;
 //! Noise alone gets a sum this far above its mean with a probability of about exp(-22).
 constexpr double least_evidence = 22;
+//! Of the signal's power. What lies further down is the tails of filters, and worth no taps.
+constexpr double least_noise = 1e-5;
 //! Room for the pulse's tail, in symbols.
 constexpr int margin = 2;
 
 } // namespace
+
+window_change echo_search::empty_ends(const channel_tracker& tracker)
+{
+    const auto spare = [&](auto lag) {
+        int empty = 0;
+        for (double lost = 0;
+             empty < tracker.shape().window - 1 && (lost += *lag++) < least_share / 2;) {
+            ++empty;
+        }
+        return std::max(empty - margin, 0);
+    };
+    return {spare(tracker.profile().begin()), spare(tracker.profile().rbegin()), {}};
+}
 
 void echo_search::restart(const link_shape& shape)
 {
@@ -36,6 +51,7 @@ void echo_search::restart(const link_shape& shape)
 void echo_search::clear()
 {
     d_weight = d_squared_weight = d_since_clear = 0;
+    d_variances.fill(0);
     std::fill(d_sums.begin(), d_sums.end(), 0.0F);
 }
 
@@ -58,6 +74,10 @@ void echo_search::add(const channel_tracker& tracker, const residual& seen, int 
     d_since_clear += weight;
     d_weight = keep * d_weight + weight;
     d_squared_weight = keep * keep * d_squared_weight + weight;
+    for (int r = 0; r < shape.n_rx; ++r) {
+        d_variances[r] = keep * keep * d_variances[r] +
+                         weight * std::max(tracker.noise(r), least_noise * tracker.signal(r));
+    }
     for (int lane = 0; lane < shape.lanes(); ++lane) {
         for (int t = 0; t < shape.n_tx; ++t) {
             const sample_t* const errors = seen.weighted()[lane];
@@ -72,16 +92,21 @@ void echo_search::add(const channel_tracker& tracker, const residual& seen, int 
     }
 }
 
-//! n |c|^2 / noise, summed over the links.
+//! n |c|^2 / noise
+double echo_search::clarity_of(sample_t sum, const channel_tracker& tracker, int antenna) const
+{
+    return tracker.precision(antenna) > 0 ? std::norm(sum) / (d_variances[antenna] + 1e-300) : 0;
+}
+
+//! Summed over the links.
 double echo_search::evidence_at(const channel_tracker& tracker, int lag) const
 {
     const link_shape& shape = tracker.shape();
     double sum = 0;
     for (int row = 0; row < shape.lanes() * shape.n_tx; ++row) {
-        sum += tracker.precision(row / (shape.n_tx * shape.sps)) *
-               std::norm(d_sums[row * d_lags + lag]);
+        sum += clarity_of(d_sums[row * d_lags + lag], tracker, row / (shape.n_tx * shape.sps));
     }
-    return sum / (shape.sps * d_squared_weight);
+    return sum / shape.sps;
 }
 
 //! A recording that is played in a loop repeats its noise, which then adds up at every lag alike.
@@ -143,18 +168,12 @@ std::optional<window_change> echo_search::advise(const channel_tracker& tracker,
         return std::nullopt;
     }
     // Echoes that drift out at one end leave room at the other.
-    const auto spare = [&](auto lag, int most) {
-        int empty = 0;
-        for (double lost = 0; empty < shape.window - 1 && (lost += *lag++) < least_share / 2;) {
-            ++empty;
-        }
-        return std::clamp(empty - margin, 0, std::max(most, 0));
-    };
+    const window_change empty = empty_ends(tracker);
     const int excess = shape.window + change.front + change.back - shortest;
     if (change.front == 0) {
-        change.front = -spare(tracker.profile().begin(), std::min(excess, change.back));
+        change.front = -std::clamp(std::min(excess, change.back), 0, empty.front);
     } else if (change.back == 0) {
-        change.back = -spare(tracker.profile().rbegin(), std::min(excess, change.front));
+        change.back = -std::clamp(std::min(excess, change.front), 0, empty.back);
     }
     for (int* side : {&change.back, &change.front}) {
         *side -=
@@ -174,8 +193,7 @@ std::optional<window_change> echo_search::advise(const channel_tracker& tracker,
                 const int old = lag - change.front;
                 if (old < 0 || old >= shape.window) {
                     const sample_t sum = sums[old < 0 ? old : old - shape.window];
-                    const double clarity =
-                        std::norm(sum) * tracker.precision(lane / shape.sps) / d_squared_weight;
+                    const double clarity = clarity_of(sum, tracker, lane / shape.sps);
                     change.outside[wider.tap(lane, t, lag)] =
                         sum * static_cast<float>(clarity > 3 ? (1 - 3 / clarity) / d_weight : 0);
                 }

@@ -27,6 +27,9 @@ public:
     static int reach_before(int window) { return std::max(window / 2, 24); }
     static int reach_after(int window) { return std::max(window, 64); }
 
+    //! Lags at each end of the window that hold no echo.
+    static window_change empty_ends(const channel_tracker& tracker);
+
     void restart(const link_shape& shape);
     //! Takes in the first `rows` of a residual. Its symbols must be readable as far as the reach.
     void add(const channel_tracker& tracker, const residual& seen, int rows);
@@ -36,6 +39,7 @@ public:
 
 private:
     void clear();
+    double clarity_of(sample_t sum, const channel_tracker& tracker, int antenna) const;
     double evidence_at(const channel_tracker& tracker, int lag) const;
     double chance_level(const channel_tracker& tracker) const;
     int worthwhile_lags(const channel_tracker& tracker, int first, int step, int count) const;
@@ -46,6 +50,8 @@ private:
     double d_since_clear = 0;
     double d_weight = 0;
     double d_squared_weight = 0;
+    //! Of a sum with no echo, on each antenna. The present noise would be too little after a fall.
+    std::array<double, limits::ports> d_variances{};
     std::vector<sample_t> d_sums; //!< [lane, stream, lag], with the window's own lags left out
     std::vector<sample_t> d_fresh;
 };

@@ -179,6 +179,15 @@ class Interference(FieldTest):
 
 
 class Echoes(FieldTest):
+    def test_falling_noise_is_no_echo(self):
+        link = Air(12, QPSK, count=60, spread=16)
+        clean = link.clean()
+        samples = np.where(np.arange(clean.shape[1]) // 20000 % 2, link.noisy(clean, 32),
+                           link.noisy(clean, 20))
+        with captured_log() as log:
+            run(samples, link.receiver())
+        self.assertNotIn("widened", "".join(log))
+
     def test_the_window_widens_and_says_so_once(self):
         for late in (-14, 31.5):
             link = Air(11, count=8)

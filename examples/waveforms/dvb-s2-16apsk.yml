@@ -5,7 +5,7 @@ symbol_rate: 5M
 pulse: {shape: rrc, rolloff: 0.35}
 constellation: {name: 16apsk, ratios: [2.85]}
 frame_length: 16686
-max_delay_spread: 24
+max_delay_spread: 40                    # the most that 90 symbols of header can show
 training:
   - offset: 0                           # the start of frame, then the code for this mode
     symbols:

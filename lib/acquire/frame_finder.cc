@@ -33,30 +33,6 @@ constexpr double onset_growth = 4;
 constexpr int most_moves = 2;
 constexpr int hint_slack = 4;
 
-//! The shift that brings the most echo energy into the window, no less than least_shift if
-//! possible.
-int best_shift(const std::vector<double>& echoes, std::int64_t least_shift, bool stay_if_possible)
-{
-    const int window = static_cast<int>(echoes.size()) / 3;
-    std::vector<double> captured(2 * window + 1);
-    for (int i = 0; i <= 2 * window; ++i) {
-        captured[i] = std::accumulate(echoes.begin() + i, echoes.begin() + i + window, 0.0);
-    }
-    const double most = *std::max_element(captured.begin(), captured.end());
-    if (most == 0 || (stay_if_possible && captured[window] >= most - 0.02)) {
-        return 0;
-    }
-    const auto is_best = [&](double energy) { return energy >= most * (1 - 1e-12); };
-    const auto first = std::find_if(captured.begin(), captured.end(), is_best);
-    const auto end = std::find_if_not(first, captured.end(), is_best);
-    const auto middle = static_cast<int>(first - captured.begin() + (end - first) / 2) - window;
-    if (middle < least_shift && least_shift <= window &&
-        captured[window + least_shift] > 0.9 * most) {
-        return static_cast<int>(least_shift);
-    }
-    return middle;
-}
-
 //! The antenna * sps + phase with the most signal for its noise.
 int clearest_lane(const channel_model& model, int sps)
 {

@@ -10,6 +10,7 @@
 #include "track/synchronizer.h"
 #include "track/tone_search.h"
 
+#include <numeric>
 #include <utility>
 
 namespace gr::sparse_eq
@@ -58,6 +59,28 @@ void split_off_conjugates(channel_model& model)
 }
 
 } // namespace
+
+int best_shift(const std::vector<double>& echoes, std::int64_t least_shift, bool stay_if_possible)
+{
+    const int window = static_cast<int>(echoes.size()) / 3;
+    std::vector<double> captured(2 * window + 1);
+    for (int i = 0; i <= 2 * window; ++i) {
+        captured[i] = std::accumulate(echoes.begin() + i, echoes.begin() + i + window, 0.0);
+    }
+    const double most = *std::max_element(captured.begin(), captured.end());
+    if (most == 0 || (stay_if_possible && captured[window] >= most - 0.02)) {
+        return 0;
+    }
+    const auto is_best = [&](double energy) { return energy >= most * (1 - 1e-12); };
+    const auto first = std::find_if(captured.begin(), captured.end(), is_best);
+    const auto end = std::find_if_not(first, captured.end(), is_best);
+    const auto middle = static_cast<int>(first - captured.begin() + (end - first) / 2) - window;
+    if (middle < least_shift && least_shift <= window &&
+        captured[window + least_shift] > 0.9 * most) {
+        return static_cast<int>(least_shift);
+    }
+    return middle;
+}
 
 struct training_fit::regression : training_regression {
     using training_regression::training_regression;

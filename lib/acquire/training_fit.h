@@ -23,6 +23,10 @@ struct fit_result {
     bool shows_image = false;
 };
 
+//! The shift that brings most of a fit's `echoes` into the window, no less than least_shift if
+//! possible.
+int best_shift(const std::vector<double>& echoes, std::int64_t least_shift, bool stay_if_possible);
+
 //! Least-squares estimates of channel, carrier offset, clock drift, DC and noise from a frame's
 //! anchor.
 class training_fit

@@ -35,7 +35,8 @@ frame_receiver::frame_receiver(const frame_layout& layout, const receiver_option
       d_blanker(checked_n_rx(options.n_rx), d_sps, layout.span()), d_queue(options.n_rx),
       d_finder(d_layout, options.n_rx, d_sps, options.max_carrier_offset,
                frame_finder::mode::tracked),
-      d_link(d_layout, options, d_finder.window()), d_header(layout.n_tx)
+      d_link(d_layout, options, d_finder.window()),
+      d_semi_blind(d_layout, options, d_link.widest_window()), d_header(layout.n_tx)
 {
     d_chunk.soft.resize(layout.n_tx);
 }
@@ -210,8 +211,13 @@ bool frame_receiver::search()
 bool frame_receiver::adopt_found()
 {
     const first_estimate found{d_found.value(), d_finder.fitted_symbols()};
-    const auto start =
-        d_reader != nullptr ? found : rehearsed(found, d_layout, d_queue, d_sps, d_link);
+    std::optional<first_estimate> start = found;
+    if (d_reader == nullptr) {
+        start = d_semi_blind.improve(found, d_queue);
+        if (start && start->symbols == found.symbols) {
+            start = rehearsed(found, d_layout, d_queue, d_sps, d_link);
+        }
+    }
     if (start) {
         d_link.start(start->estimate, start->symbols);
         d_sound_until = start->estimate.position;

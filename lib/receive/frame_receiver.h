@@ -4,6 +4,7 @@
 #include "acquire/frame_finder.h"
 #include "front_end/click_blanker.h"
 #include "receive/header_reader.h"
+#include "receive/semi_blind_start.h"
 #include "receive/tracked_link.h"
 
 namespace gr::sparse_eq
@@ -91,6 +92,7 @@ private:
     sample_queue d_queue;
     frame_finder d_finder;
     tracked_link d_link;
+    semi_blind_start d_semi_blind;
     header_reader* d_reader = nullptr;
 
     state d_state = state::searching;

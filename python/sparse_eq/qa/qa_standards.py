@@ -63,10 +63,10 @@ class Television(TestCase):
                 self.assertEqual(frame_entries(output, "alternative"), [0, 1, 0, 1, 0])
 
     def test_dvb_s2_through_a_measured_channel(self):
-        """At 50 kBd, where its echoes last 20 symbols."""
+        """At 100 kBd its echoes last 40 symbols, which the header alone cannot measure."""
         measured = io.loadmat(real_data("ultrasound-surface.mat"), simplify_cells=True)
         taps = measured["FIR1"]["h"][0]
-        echoes = signal.resample_poly(taps * np.exp(-0.48j * np.pi * np.arange(len(taps))), 1, 50)
+        echoes = signal.resample_poly(taps * np.exp(-0.48j * np.pi * np.arange(len(taps))), 1, 25)
         echoes = np.roll(echoes, 8 - abs(echoes).argmax())
         for order, name in (8, "8psk"), (16, "16apsk"):
             with self.subTest(name):

@@ -16,8 +16,8 @@ constexpr int shortest_span = 8;
 constexpr int symbols_for_a_weight = 10;
 //! Bounds the cost of an attempt.
 constexpr int most_weights = 384;
-//! Over the median power. A Gaussian sample passes it once in 30,000.
-constexpr double click_power = 15;
+//! Over the median power. A Gaussian sample passes it once in 1e9.
+constexpr double click_power = 30;
 //! The share of the input below which what is left of it is rounding, or the fit's own error.
 constexpr double nothing_left = 1e-10;
 

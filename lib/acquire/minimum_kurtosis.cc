@@ -11,6 +11,9 @@ namespace
 
 //! 2 would converge fastest on an endless block, but oscillates on a short one.
 constexpr double damping = 2.5;
+//! A blanked sample is an impulse in the empty band, which the cube would otherwise raise from
+//! step to step until it is all of the output.
+constexpr double outlier_power = 9;
 constexpr int starts = 3;
 constexpr int shortest_span = 6;
 constexpr int steps_from_a_start = 30;
@@ -63,8 +66,8 @@ complex_vector minimum_kurtosis::measure(block_output& output) const
     for (int k = 0; k < count; ++k) {
         z[k] *= scale;
         const double power = std::norm(z[k]);
-        fourth += power * power;
-        target[k] = z[k] * (damping - power);
+        fourth += std::pow(std::min(power, outlier_power), 2);
+        target[k] = power < outlier_power ? z[k] * (damping - power) : 0;
     }
     complex_t square = 0;
     if (!d_double_carrier.empty()) {

@@ -49,6 +49,13 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'none' if live else 'part' }
+-   id: scaled
+    label: Output Scale
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Unit Power, Constellation's]
+    hide: ${ 'none' if scaled else 'part' }
 
 inputs:
 -   domain: stream
@@ -83,7 +90,7 @@ templates:
     make: |-
         sparse_eq.blind_equalizer(${constellation}, ${n_rx}, ${n_tx}, ${sps}, max_delay_spread=${max_delay_spread},
             max_loss_db=${max_loss_db}, max_taps=${max_taps} or None, max_carrier_offset=${max_carrier_offset},
-            sample_rate=${sample_rate}, live=${live})
+            sample_rate=${sample_rate}, live=${live}, scaled=${scaled})
     callbacks:
     - set_max_loss_db(${max_loss_db})
     - set_max_taps(${max_taps} or None)
@@ -101,6 +108,7 @@ cpp_templates:
             options.max_carrier_offset = ${max_carrier_offset};
             options.sample_rate = ${sample_rate};
             options.live = ${cpp.literal(live())};
+            options.scaled = ${cpp.literal(scaled())};
             this->${id} = gr::sparse_eq::blind_equalizer::make(${cpp.constellation(constellation())},
                 ${n_rx}, ${n_tx}, ${sps}, options);
         }
@@ -120,6 +128,8 @@ documentation: |-
     Streams: each needs an antenna or a polarization.
 
     Sample Rate: at this block's input, for rx_time tags. Give it if a resampler lies between the radio and this block.
+
+    Output Scale: a Constellation Decoder expects the constellation's own. The stock QAM objects lie half a decibel above unit power.
 
     Live: redesign on a worker thread, for radios. The output then depends on timing.
 

@@ -37,11 +37,11 @@ class receiver_impl : public Block, public queued_block
     static constexpr bool is_blind = std::is_same_v<Core, blind_receiver>;
 
 public:
-    receiver_impl(const frame_layout& layout, const receiver_options& options)
+    receiver_impl(const frame_layout& layout, const receiver_options& options, double scale = 1)
         : gr::block(is_blind ? "blind_equalizer" : "receiver",
                     complex_ports(checked_n_rx(options.n_rx)), complex_ports(layout.n_tx)),
           d_layout(layout), d_encoder(layout), d_sps(options.sps), d_options(options),
-          d_stream(std::in_place, layout, options)
+          d_stream(std::in_place, layout, options), d_scale(static_cast<float>(scale))
     {
         d_merges_inputs = true;
         set_relative_rate(1, options.sps);
@@ -184,7 +184,9 @@ private:
             }
             const int count = std::min(space - done, chunk.size() - stream.given);
             for (int t = 0; t < d_layout.n_tx; ++t) {
-                std::copy_n(chunk.soft[t].begin() + stream.given, count, outputs[t] + done);
+                const auto first = chunk.soft[t].begin() + stream.given;
+                std::transform(first, first + count, outputs[t] + done,
+                               [scale = d_scale](sample_t symbol) { return symbol * scale; });
             }
             done += count;
             stream.given += count;
@@ -282,7 +284,8 @@ private:
                 if (chunk.index + first == 0 || variance[t] > variance_tolerance * tagged ||
                     tagged > variance_tolerance * variance[t]) {
                     tagged = variance[t];
-                    tag_output(t, item + first, keys().noise_variance, pmt::from_double(tagged));
+                    tag_output(t, item + first, keys().noise_variance,
+                               pmt::from_double(tagged * d_scale * d_scale));
                 }
             }
         }
@@ -346,6 +349,7 @@ private:
     receiver_options d_options;
     std::atomic<bool> d_limits_changed = false;
     std::optional<stream_state> d_stream;
+    float d_scale; //!< of the output
     no_lock_warning d_no_lock;
     bool d_said_spread = false;
     std::chrono::steady_clock::time_point d_next_message;
@@ -374,8 +378,10 @@ blind_equalizer::sptr blind_equalizer::make(const gr::digital::constellation_spt
                          {points.begin(), points.end()}});
     layout.frame_length = 0;
     return gnuradio::make_block_sptr<receiver_impl<blind_equalizer, blind_receiver>>(
-        layout, receiver_options{n_rx, sps, options.max_loss_db, options.max_taps, std::nullopt,
-                                 options.max_carrier_offset, options.sample_rate, options.live});
+        layout,
+        receiver_options{n_rx, sps, options.max_loss_db, options.max_taps, std::nullopt,
+                         options.max_carrier_offset, options.sample_rate, options.live},
+        options.scaled ? root_mean_square(constellation->points()) : 1);
 }
 
 } // namespace gr::sparse_eq

@@ -254,7 +254,7 @@ class blind_equalizer(receiver):
     def __init__(self, constellation: Any, n_rx: int = 1, n_tx: int = 1, sps: int = 2, *,
                  max_delay_spread: int = 16, max_loss_db: float = 0.25,
                  max_taps: int | None = None, max_carrier_offset: float = 0.02,
-                 sample_rate: float = 0.0, live: bool = False) -> None: ...
+                 sample_rate: float = 0.0, live: bool = False, scaled: bool = False) -> None: ...
 
 
 class framer(gr.basic_block):

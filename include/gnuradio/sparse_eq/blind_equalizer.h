@@ -22,6 +22,9 @@ struct blind_options {
     double sample_rate = 0;
     //! Redesign on a worker thread. The output then depends on timing.
     bool live = false;
+    //! Symbols at the constellation object's own scale, which GNU Radio's decoders expect, and not
+    //! at unit power. "noise_variance" follows; channel and taps stay those for unit power.
+    bool scaled = false;
 };
 
 /*!

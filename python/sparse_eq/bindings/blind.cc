@@ -26,7 +26,9 @@ max_taps: budget of one stream, both filters together, 1 or more, or None.
 max_carrier_offset: as a share of the symbol rate, 0 to 0.25. Beyond 0.125 it is ambiguous
     for QAM.
 sample_rate: of the input, in Hz, for rx_time tags. 0 reads it from rx_rate tags.
-live: redesign on a worker thread. The output then depends on timing.)";
+live: redesign on a worker thread. The output then depends on timing.
+scaled: symbols at the constellation object's own scale, which GNU Radio's decoders expect, and
+    not at unit power. noise_variance follows; channel and taps stay those for unit power.)";
 
 } // namespace
 
@@ -39,15 +41,15 @@ void bind_blind_equalizer(py::module& module)
         .def(py::init([](const gr::digital::constellation_sptr& constellation, int n_rx, int n_tx,
                          int sps, int max_delay_spread, double max_loss_db,
                          std::optional<int> max_taps, double max_carrier_offset, double sample_rate,
-                         bool live) {
+                         bool live, bool scaled) {
                  return blind_equalizer::make(constellation, n_rx, n_tx, sps,
                                               {max_delay_spread, max_loss_db, max_taps,
-                                               max_carrier_offset, sample_rate, live});
+                                               max_carrier_offset, sample_rate, live, scaled});
              }),
              "constellation"_a, "n_rx"_a = 1, "n_tx"_a = 1, "sps"_a = 2, py::kw_only(),
              "max_delay_spread"_a = usual.max_delay_spread, "max_loss_db"_a = usual.max_loss_db,
              "max_taps"_a = py::none(), "max_carrier_offset"_a = usual.max_carrier_offset,
-             "sample_rate"_a = usual.sample_rate, "live"_a = usual.live);
+             "sample_rate"_a = usual.sample_rate, "live"_a = usual.live, "scaled"_a = usual.scaled);
 }
 
 } // namespace gr::sparse_eq::bindings

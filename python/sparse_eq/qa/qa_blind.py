@@ -235,6 +235,17 @@ class Lock(Blind):
 
 
 class Block(Blind):
+    def test_symbols_at_the_objects_own_scale(self):
+        stock = digital.qam_constellation(16)
+        level = np.sqrt(np.mean(np.abs(stock.points()) ** 2))
+        _, samples = self.link(QAM16, 3000, 30, taps=4)
+        unit, own = (run(samples, [sparse_eq.blind_equalizer(stock, scaled=scaled)])
+                     for scaled in (False, True))
+        self.assertGreater(unit.data.size, 2900)
+        np.testing.assert_allclose(own.data, level * unit.data, atol=1e-5)
+        first, second = (pmt.to_double(each.tags("noise_variance")[0][1]) for each in (unit, own))
+        self.assertAlmostEqual(second / first, level ** 2, 4)
+
     def test_any_level_and_broken_samples(self):
         sent, samples = self.link(QPSK, 4000, 24, taps=6)
         samples[0, [300, 3000, 5000]] = np.nan, np.inf, 1e4

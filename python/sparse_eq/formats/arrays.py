@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any, Sequence, Union
 
@@ -12,7 +12,7 @@ import numpy as np
 from ..aliases import ComplexArray, PathLike
 from ..errors import InputError, log, quoted
 from . import variables as stored
-from .columns import Column, find_roles, told_roles
+from .columns import Column, find_roles, has_role, told_roles
 from .octave import is_octave_text, parse_octave
 from .series import MOST_PORTS, MOST_VALUES, NO_PATHS, Pulses, join_columns
 from .signatures import check_is_readable
@@ -31,6 +31,7 @@ class Reading:
     is_channel: bool = False
     longest: int = MOST_VALUES
     pulses: Pulses | None = None
+    is_in_waveform: bool = False
 
     @property
     def role_count(self) -> int:
@@ -117,6 +118,11 @@ def _time_last(array: Any, time_axis: str | None) -> Any:
 
 def _from_columns(table: list[Column], reading: Reading) -> tuple[ComplexArray, str]:
     told = reading.columns
+    # Version 1 of the waveform file has it that two real columns are parts, whatever their names.
+    if reading.is_in_waveform and len(table) in (2, 3) and (len(table) == 2 or table[0].counts) \
+            and not any(has_role(each.name) or each.is_complex or each.problem
+                        for each in table[-2:]):
+        table = [replace(column, name="") for column in table]
     roles = find_roles(table) if told is None else told_roles(told, len(table))
     array = _numeric(join_columns(table, roles, told is not None, reading.is_channel,
                                   reading.pulses))
@@ -221,11 +227,12 @@ def check_not_bits(symbols: ComplexArray, cure: str) -> None:
 
 
 def read_training(path: PathLike, variable: str | None, columns: Roles,
-                  is_on_off: bool = False) -> ComplexArray:
+                  is_on_off: bool = False, is_in_waveform: bool = False) -> ComplexArray:
     """`is_on_off` says that 0 is a point of the constellation."""
     with naming(path), open(path, "rb") as file:
         try:
-            array, how = read_array(file, Path(path).suffix, Reading(variable, columns=columns))
+            array, how = read_array(file, Path(path).suffix, Reading(
+                variable, columns=columns, is_in_waveform=is_in_waveform))
         except InputError as error:  # no command has flags for training: these are keys
             raise InputError(str(error).replace("--columns ", "columns: ").replace(
                 "--variable ", "variable: ").replace("--columns", "columns")) from None

@@ -103,7 +103,7 @@ class SymbolReader:
         if not self.files[-1].is_file():
             raise InputError(f"there is no file {quoted(node['file'])} beside the waveform")
         return read_training(self.files[-1], node.get("variable"), node.get("columns"),
-                             self.is_on_off)
+                             self.is_on_off, is_in_waveform=True)
 
     def _from_indices(self, node: dict[str, Any]) -> ComplexArray:
         check_keys(node, ["digits"] if "digits" in node else ["registers", "length"], ["points"])

@@ -246,6 +246,12 @@ class Damage(Packets):
                 received = self.hear(cut[:, :length], np.zeros((1, 100)), *self.frames(b"next"))
                 self.assertEqual(received.packets, [b"next"])
 
+    def test_a_cut_inside_a_later_training_spares_the_next_packet(self):
+        cut, following = self.send([self.rng.bytes(600)]), self.send([b"next"])
+        for length, gap in (2150, 0), (2250, 20), (2150, 100):
+            sent = np.hstack([cut[:, :2 * length], np.zeros((1, 2 * gap)), following])
+            self.assertEqual(receive(self.air(sent), "qpsk", RATE).packets, [b"next"])
+
     def test_headers_that_lie(self):
         training, parts, packets = bare_waveform()[1], [], []
         lies = [header_bytes(65535), header_bytes(0), header_bytes(5, fragment=4095),

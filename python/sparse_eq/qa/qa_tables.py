@@ -125,6 +125,18 @@ class Tables(TestCase):
                 ("1,2.5\n3,4\n", "lag,re,im", "has 2 columns")]:
             self.assert_refused(words, sparse_eq.load_channel, self.write(text), columns=columns)
 
+    def test_a_stored_waveform_opens_whatever_its_trainings_columns_are_called(self):
+        known = sparse_eq.make_training(32).ravel()
+        path = self.write("version: 1\nsymbol_rate: 1k\npulse: none\nconstellation: qpsk\n"
+                          "frame_length: 99\nmax_delay_spread: 2\n"
+                          "training: [{offset: 0, symbols: a.csv}]\n", "link.yml")
+        for header, columns in ("Var1,Var2", []), ("n,x,y", [np.arange(32)]):
+            np.savetxt(self.folder / "a.csv", np.transpose([*columns, known.real, known.imag]),
+                       delimiter=",", header=header, comments="")
+            with self.assertLogs("sparse_eq", "WARNING"):
+                frame = sparse_eq.load_waveform(path).frame
+            assert_allclose(np.ravel(frame.known_symbols), known, atol=1e-6)
+
     def test_pairs_of_bits_are_no_symbols(self):
         self.assert_refused("bits", sparse_eq.load_training, self.write("I,Q\n0,1\n1,1\n0,0\n"))
 

@@ -25,14 +25,14 @@ void our_filter(benchmark::State& state, const equalizer_design& taps)
     // Overlap-save works in whole blocks, so a long filter gets a long stretch, as its peer does.
     const int count = span > 512 ? 8 * outputs : outputs / ports;
     const int length = count + 8 * span + 4096;
-    lane_store store(ports * taps.sps, span, length);
+    branch_store store(ports * taps.sps, span, length);
     random_values random(2);
     const auto input = random.noise(length * taps.sps);
     for (std::ptrdiff_t r = 0; r < ports; ++r) {
         kernels::split_phases(input.data(), taps.sps, store.at(0) + r * taps.sps * store.stride(),
                               store.stride(), length);
     }
-    feedforward_filter filter(ports, store.lanes(), store.stride());
+    feedforward_filter filter(ports, store.branches(), store.stride());
     filter.set_taps(taps);
     filter.restart(0, false);
     std::vector soft(ports, volk::vector<sample_t>(count));

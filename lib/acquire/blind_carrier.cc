@@ -19,7 +19,7 @@ constexpr double unwrapping_snr = 30;
 constexpr int shortest_window = 48;
 
 //! Each value's neighbours within half a window, summed. Leaving the value itself out keeps a
-//! symbol from turning toward its own decision.
+//! symbol from rotating toward its own decision.
 complex_vector neighbour_sums(const complex_vector& values, int window)
 {
     const auto count = static_cast<int>(values.size());

@@ -196,10 +196,10 @@ std::optional<double> settle_rotation(blind_stream& stream, const blind_link& li
         return std::nullopt;
     }
     const double change = rotation + offset_from(rotation) - stream.carrier.frequency;
-    const complex_vector turns = phasors(change, count);
+    const complex_vector ramp = phasors(change, count);
     for (int k = 0; k < count; ++k) {
-        stream.carrier.phasors[k] *= turns[k];
-        stream.decisions[k] = link.shape.decide(sample_t(stream.decisions[k] / turns[k]));
+        stream.carrier.phasors[k] *= ramp[k];
+        stream.decisions[k] = link.shape.decide(sample_t(stream.decisions[k] / ramp[k]));
     }
     stream.carrier.frequency += change;
     return rotation;

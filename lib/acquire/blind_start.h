@@ -14,7 +14,7 @@ struct blind_link {
     int sps = 2;
     int max_delay_spread = 16;        //!< symbols
     double max_carrier_offset = 0.02; //!< as a share of the symbol rate
-    //! Radians by which each symbol is sent turned against the last. 0 leaves it to be found.
+    //! Radians by which each symbol is sent rotated against the last. 0 leaves it to be found.
     double rotation = 0;
 };
 

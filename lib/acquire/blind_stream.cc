@@ -184,7 +184,7 @@ private:
                 d_stream.carrier, d_soft, d_stream.decisions,
                 is_open ? phase_window
                         : std::clamp(d_stream.carrier.window, phase_window, 4 * phase_window));
-            const complex_vector target = turned_decisions();
+            const complex_vector target = rotated_decisions();
             if (refit % 3 == 1) {
                 complex_vector error = target;
                 rows::add_scaled(error.data(), -1, d_output.symbols.data(), d_count);
@@ -203,7 +203,7 @@ private:
     {
         for (int refit = 0; refit < most_refits; ++refit) {
             const double before = d_stream.error;
-            const complex_vector target = turned_decisions();
+            const complex_vector target = rotated_decisions();
             branches inputs = d_filter->inputs();
             complex_vector& past = inputs.emplace_back(inputs.front().size());
             std::copy(target.begin(), target.end() - 1, past.begin() + d_span);
@@ -232,13 +232,13 @@ private:
         }
     }
 
-    complex_vector turned_decisions() const
+    complex_vector rotated_decisions() const
     {
-        complex_vector turned = d_stream.decisions;
+        complex_vector rotated = d_stream.decisions;
         for (int k = 0; k < d_count; ++k) {
-            turned[k] *= d_stream.carrier.phasors[k];
+            rotated[k] *= d_stream.carrier.phasors[k];
         }
-        return turned;
+        return rotated;
     }
 
     //! Least squares shrinks the output, and the decisions would follow it inward.

@@ -34,8 +34,9 @@ constellation_shape::constellation_shape(std::vector<sample_t> unit_points)
                 other == point ? closest : std::min<double>(closest, std::norm(other - point));
         }
         for (int step = 0; step < trial_phases; ++step) {
-            const sample_t turned = point * sample_t(std::polar(1.0, two_pi * step / trial_phases));
-            d_unlocked_error += std::norm(turned - decide(turned)) / (1.0 * trial_phases * count);
+            const sample_t rotated =
+                point * sample_t(std::polar(1.0, two_pi * step / trial_phases));
+            d_unlocked_error += std::norm(rotated - decide(rotated)) / (1.0 * trial_phases * count);
         }
     }
     d_unlocked_error = std::min(d_unlocked_error, closest / 6);
@@ -72,9 +73,9 @@ bool constellation_shape::is_unchanged_by(double radians) const
 {
     // Loose enough for points that were typed with three digits.
     constexpr float tolerance = 0.01F;
-    const sample_t turn(std::polar(1.0, radians));
+    const sample_t phasor(std::polar(1.0, radians));
     return std::all_of(points().begin(), points().end(), [&](sample_t point) {
-        return std::abs(point * turn - decide(point * turn)) < tolerance;
+        return std::abs(point * phasor - decide(point * phasor)) < tolerance;
     });
 }
 

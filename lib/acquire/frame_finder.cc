@@ -34,7 +34,7 @@ constexpr int most_moves = 2;
 constexpr int hint_slack = 4;
 
 //! The antenna * sps + phase with the most signal for its noise.
-int clearest_lane(const channel_model& model, int sps)
+int clearest_branch(const channel_model& model, int sps)
 {
     std::vector<double> ratios(static_cast<std::size_t>(model.channel.extent(0)) * sps);
     for (int r = 0; r < model.channel.extent(0); ++r) {
@@ -66,10 +66,10 @@ std::deque<training_fit> fits_for(const frame_layout& layout, int n_rx, int sps,
 
 frame_finder::frame_finder(const frame_layout& layout, int n_rx, int sps, double max_carrier_offset,
                            mode how)
-    : d_layout(layout), d_sps(sps), d_length(layout.anchor.extent(1)),
+    : d_layout(layout), d_sps(sps), d_length(layout.sync_word.extent(1)),
       d_hinted(how == mode::hinted), d_watches(how != mode::tracked),
       d_fits(fits_for(layout, n_rx, sps, how == mode::tracked)),
-      d_correlator(layout, window(), sps, max_carrier_offset), d_standing(layout.anchor, sps),
+      d_correlator(layout, window(), sps, max_carrier_offset), d_standing(layout.sync_word, sps),
       // Training that the stream's start cuts must still outshine its own side peaks.
       d_cursor(-d_length), d_rotation(two_pi * layout.rotation), d_frequency(d_rotation)
 {
@@ -136,7 +136,7 @@ std::int64_t frame_finder::resumption() const
 
 int frame_finder::reach_back() const
 {
-    return static_cast<int>(d_layout.anchor_offset * (1 + largest_drift)) +
+    return static_cast<int>(d_layout.sync_word_offset * (1 + largest_drift)) +
            (most_moves + 1) * window() + (is_short() ? onset_length + window() : 0);
 }
 
@@ -232,7 +232,7 @@ bool frame_finder::scan(const sample_queue& queue)
         return !d_hinted || (!d_hints.empty() && d_hints.front() < last + window() + hint_reach);
     };
     const bool watching = d_expected && d_watches;
-    if (!hint_near(d_cursor, end) || (d_expected && d_layout.anchor_has_twin)) {
+    if (!hint_near(d_cursor, end) || (d_expected && d_layout.sync_word_has_twin)) {
         d_cursor = end;
         return true;
     }
@@ -240,9 +240,9 @@ bool frame_finder::scan(const sample_queue& queue)
     const double least_score = watching ? 0.6 * d_last_explained : 0;
     const std::int64_t first = d_cursor;
     const auto count = static_cast<int>(end - first);
-    const auto& peaks = watching
-                            ? d_correlator.watch(queue, first, count, d_frequency, d_clearest_lane)
-                            : d_correlator.search(queue, first, count, d_frequency);
+    const auto& peaks =
+        watching ? d_correlator.watch(queue, first, count, d_frequency, d_clearest_branch)
+                 : d_correlator.search(queue, first, count, d_frequency);
     for (std::int64_t last = deadline().value_or(end); d_cursor < end && d_cursor <= last;
          ++d_cursor) {
         if (peaks[d_cursor - first].score > least_score && hint_near(d_cursor, d_cursor)) {
@@ -296,7 +296,7 @@ bool frame_finder::is_real(const sample_queue& queue, const fit_result& fit) con
         const sample_t sum = std::reduce(samples.begin(), samples.end());
         return kernels::energy(samples.data(), onset_length) - std::norm(sum) / onset_length;
     };
-    const std::int64_t start = fit.estimate.position - d_layout.anchor_offset;
+    const std::int64_t start = fit.estimate.position - d_layout.sync_word_offset;
     double before = 0;
     double after = 0;
     for (int r = 0; r < queue.n_rx(); ++r) {
@@ -367,7 +367,7 @@ std::optional<channel_estimate> frame_finder::accept(const sample_queue& queue, 
     const std::int64_t position = fit.estimate.position;
     d_cursor = std::max(d_cursor, position + d_length - window());
     d_last_explained = fit.explained;
-    d_clearest_lane = clearest_lane(fit.estimate.model, d_sps);
+    d_clearest_branch = clearest_branch(fit.estimate.model, d_sps);
     d_drift = fit.estimate.clock.drift;
     d_expected.reset();
     if (!fit.estimate.is_confirmed) {
@@ -379,7 +379,7 @@ std::optional<channel_estimate> frame_finder::accept(const sample_queue& queue, 
     if (d_layout.frame_length > 0) {
         d_expected = frames_later(fit.estimate, 1);
     }
-    if (position < d_layout.anchor_offset) {
+    if (position < d_layout.sync_word_offset) {
         return std::nullopt;
     }
     if (fit.estimate.is_confirmed) {
@@ -392,7 +392,7 @@ std::optional<channel_estimate> frame_finder::accept(const sample_queue& queue, 
             d_standing.keep(fit, d_frequency);
         }
     }
-    fit.estimate.move_origin(-d_layout.anchor_offset, d_sps);
+    fit.estimate.move_origin(-d_layout.sync_word_offset, d_sps);
     return std::move(fit.estimate);
 }
 
@@ -431,7 +431,7 @@ fit_result frame_finder::place_window(const sample_queue& queue, std::int64_t po
     fit_result fit = fit_training(queue, course, alternative, true);
     for (int move = 0; move < most_moves && fit.chance < 0.1; ++move) {
         const int shift =
-            best_shift(fit.echoes, d_layout.anchor_offset - course.position, stay_if_possible);
+            best_shift(fit.echoes, d_layout.sync_word_offset - course.position, stay_if_possible);
         if (shift == 0) {
             break;
         }
@@ -469,7 +469,7 @@ void frame_finder::settle_frequency(const sample_queue& queue, fit_result& fit)
     d_frequency_variance = variance;
     const double offset = d_frequency - d_rotation;
     const double chosen = offset * offset < sigmas_squared * variance ? d_rotation : d_frequency;
-    // A small change only turns the channel, since the fit holds at the middle of its training.
+    // A small change only rotates the channel, since the fit holds at the middle of its training.
     if (std::abs(chosen - measured) * d_length < 0.15) {
         fit.estimate.phase += (measured - chosen) * (d_length + window() - 2) / 2;
         fit.estimate.frequency = chosen;

@@ -39,7 +39,7 @@ public:
     int window() const { return d_fits.front().window(); }
     //! Symbols that an estimate is made from.
     int fitted_symbols() const { return d_length - window() + 1; }
-    //! Whether the anchor is too short to be found in a stream, unless silence comes before it.
+    //! Whether the sync word is too short to be found in a stream, unless silence comes before it.
     bool is_hard_to_find() const;
 
     //! Both must be called, in order, no later than the sample is queued.
@@ -47,11 +47,12 @@ public:
     //! Samples were lost, or the radio retuned, just before this one.
     void mark_gap(std::int64_t sample);
 
-    //! Searches afresh for anchors from this position on. The last link's course is the likeliest.
+    //! Searches afresh for sync words from this position on. The last link's course is the
+    //! likeliest.
     void resume(std::int64_t position, const link_course& likely);
     //! The position from which resume() would miss nothing.
     std::int64_t resumption() const;
-    //! An anchor at this position needs less evidence than elsewhere.
+    //! A sync word at this position needs less evidence than elsewhere.
     void expect(std::int64_t position);
 
     //! The next frame, with its origin at the frame's first symbol, once the samples settle it.
@@ -107,7 +108,7 @@ private:
     std::deque<std::int64_t> d_hints;
     std::deque<std::int64_t> d_gaps;
 
-    // These positions are of the anchor's channel window.
+    // These positions are of the sync word's channel window.
     std::int64_t d_cursor;
     std::optional<candidate> d_candidate;
     std::optional<std::int64_t> d_expected; //!< of the next frame, while one is running
@@ -116,7 +117,7 @@ private:
     std::optional<suspicion> d_suspicion;
     double d_drift = 0;
     double d_last_explained = 0;
-    int d_clearest_lane = 0;
+    int d_clearest_branch = 0;
     double d_rotation; //!< radians a symbol, as the next
     double d_frequency;
     std::optional<double> d_frequency_variance;

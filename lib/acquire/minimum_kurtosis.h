@@ -24,7 +24,7 @@ struct block_output {
  *
  *     w <- (X^H X)^-1 X^H (z (2.5 - |z|^2) + conj(z) E z^2),   z = X w at unit power
  *
- * A carrier offset does not change |z|. It does turn z^2, which matters only for an improper
+ * A carrier offset does not change |z|. It does rotate z^2, which matters only for an improper
  * constellation, so there it is measured first.
  */
 class minimum_kurtosis

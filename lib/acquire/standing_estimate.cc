@@ -17,11 +17,11 @@ constexpr double frequency_gain = 0.3;
 
 } // namespace
 
-standing_estimate::standing_estimate(const complex_array<2>& anchor, int sps)
-    : d_length(anchor.extent(1)), d_shape{0, anchor.extent(0), sps, 0}, d_reader(sps)
+standing_estimate::standing_estimate(const complex_array<2>& sync_word, int sps)
+    : d_length(sync_word.extent(1)), d_shape{0, sync_word.extent(0), sps, 0}, d_reader(sps)
 {
     for (int t = 0; t < d_shape.n_tx; ++t) {
-        d_training.insert(d_training.end(), &anchor(t, 0), &anchor(t, 0) + d_length);
+        d_training.insert(d_training.end(), &sync_word(t, 0), &sync_word(t, 0) + d_length);
         d_training.insert(d_training.end(), kernels::vector_granule, 0);
     }
 }
@@ -51,7 +51,7 @@ std::optional<fit_result> standing_estimate::confirm(const sample_queue& queue,
     link_course course = d_fit->estimate;
     const auto elapsed = static_cast<double>(position - course.position);
     const int rows = d_length - d_shape.window + 1;
-    // Over a frame, the frequency must be known well enough to count whole turns.
+    // Over a frame, the frequency must be known well enough to count whole cycles.
     if (std::sqrt(d_fit->frequency_variance) * elapsed > 0.5) {
         return std::nullopt;
     }
@@ -59,24 +59,24 @@ std::optional<fit_result> standing_estimate::confirm(const sample_queue& queue,
     course.position = position;
     course.phase += (course.frequency - d_likely_frequency) * middle + d_likely_frequency * elapsed;
     course.frequency = d_likely_frequency;
-    grow_to(d_samples, d_shape.lanes() * rows);
+    grow_to(d_samples, d_shape.branches() * rows);
     grow_to(d_predicted, rows);
     d_reader.read(queue, course, d_shape.window - 1, rows, d_samples.data(), rows);
 
     complex_t correlation = 0;
     double energies = 0;
-    for (int lane = 0; lane < d_shape.lanes(); ++lane) {
-        const int r = lane / d_shape.sps;
+    for (int branch = 0; branch < d_shape.branches(); ++branch) {
+        const int r = branch / d_shape.sps;
         const double weight = 1 / (total_noise(model, r) + model.estimate_error[r] / d_shape.sps);
-        const sample_t* const samples = &d_samples[lane * rows];
-        d_convolver.convolve(d_shape, d_taps.data(), lane,
+        const sample_t* const samples = &d_samples[branch * rows];
+        d_convolver.convolve(d_shape, d_taps.data(), branch,
                              {&d_training[d_shape.window - 1], d_length + kernels::vector_granule},
                              d_predicted.data(), rows);
         correlation += weight * complex_t(kernels::dot(d_predicted.data(), samples, rows));
         energies += weight * (static_cast<double>(kernels::energy(samples, rows)) +
                               kernels::energy(d_predicted.data(), rows));
     }
-    const double misfit = (energies - 2 * std::abs(correlation)) / (d_shape.lanes() * rows);
+    const double misfit = (energies - 2 * std::abs(correlation)) / (d_shape.branches() * rows);
     if (!(std::abs(misfit - 1) < std::min(tolerance * std::sqrt(2.0 / rows), 0.3))) {
         return std::nullopt;
     }

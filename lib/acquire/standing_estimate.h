@@ -11,12 +11,12 @@ namespace gr::sparse_eq
 /*!
  * Keeps a fit for as long as it predicts the trainings that follow, at a tenth of the cost of a new
  * one. Only the carrier is measured again: its phase against the prediction, and its frequency by
- * how far that has turned in a whole frame.
+ * how far that has rotated in a whole frame.
  */
 class standing_estimate
 {
 public:
-    standing_estimate(const complex_array<2>& anchor, int sps);
+    standing_estimate(const complex_array<2>& sync_word, int sps);
 
     void keep(const fit_result& fit, double likely_frequency);
     void forget() { d_fit.reset(); }

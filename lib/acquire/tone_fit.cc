@@ -25,17 +25,17 @@ tone_shapes shapes_of(training_regression& model, const link_course& course, dou
     const double per_input_symbol = frequency * model.sps - course.frequency;
     const double per_symbol = per_input_symbol * (1 + course.clock.drift);
     const int first = model.window - 1;
-    matrix turns(model.rows, 1);
-    complex_t turn = std::polar(1.0, per_input_symbol * (first + course.clock.delay_at(first)));
+    matrix phasors(model.rows, 1);
+    complex_t phasor = std::polar(1.0, per_input_symbol * (first + course.clock.delay_at(first)));
     const complex_t step = std::polar(1.0, per_symbol);
-    for (int row = 0; row < model.rows; ++row, turn *= step) {
-        turns(row, 0) = turn;
+    for (int row = 0; row < model.rows; ++row, phasor *= step) {
+        phasors(row, 0) = phasor;
     }
-    const matrix own = model.unexplained(turns);
-    tone_shapes result{shape(turns.size() * model.sps), shape(turns.size() * model.sps)};
+    const matrix own = model.unexplained(phasors);
+    tone_shapes result{shape(phasors.size() * model.sps), shape(phasors.size() * model.sps)};
     for (int phase = 0; phase < model.sps; ++phase) {
         const complex_t factor = std::polar(1.0, per_symbol * phase / model.sps);
-        rows::add_scaled(&result.whole[phase * model.rows], factor, turns.data(), model.rows);
+        rows::add_scaled(&result.whole[phase * model.rows], factor, phasors.data(), model.rows);
         rows::add_scaled(&result.own[phase * model.rows], factor, own.data(), model.rows);
     }
     return result;
@@ -112,9 +112,9 @@ bool improve_frequencies(training_regression& model, link_course& course,
     }
     bool moved = false;
     for (std::size_t i = 1; i < count; ++i) {
-        const double turn_over_rows = std::clamp(pull[i] / power[i], -1.0, 1.0);
-        moved = moved || std::abs(turn_over_rows) > 0.01;
-        course.tones[i].frequency += turn_over_rows / (model.rows * model.sps);
+        const double phasors_over_rows = std::clamp(pull[i] / power[i], -1.0, 1.0);
+        moved = moved || std::abs(phasors_over_rows) > 0.01;
+        course.tones[i].frequency += phasors_over_rows / (model.rows * model.sps);
         shapes[i] = shapes_of(model, course, course.tones[i].frequency);
     }
     return moved;

@@ -28,7 +28,7 @@ using series_view = Eigen::Map<Eigen::ArrayXcf>;
 
 //! The sum and the energy. A sample that holds much of the energy by itself is zeroed first, since
 //! it would swamp the mean and the transform's precision for the whole stretch.
-std::pair<std::complex<double>, double> sums_without_spikes(volk::vector<sample_t>* lanes,
+std::pair<std::complex<double>, double> sums_without_spikes(volk::vector<sample_t>* branches,
                                                             int count, int begin, int end)
 {
     constexpr int most_rounds = 8;
@@ -37,10 +37,10 @@ std::pair<std::complex<double>, double> sums_without_spikes(volk::vector<sample_
         double total = 0;
         double largest = 0;
         for (int i = 0; i < count; ++i) {
-            auto& lane = lanes[i];
-            const Eigen::Map<Eigen::ArrayXf> parts(reinterpret_cast<float*>(&lane[begin]),
+            auto& branch = branches[i];
+            const Eigen::Map<Eigen::ArrayXf> parts(reinterpret_cast<float*>(&branch[begin]),
                                                    2L * (end - begin));
-            sum += series_view(&lane[begin], end - begin).sum();
+            sum += series_view(&branch[begin], end - begin).sum();
             total += parts.square().sum();
             largest = std::max<double>(largest, parts.square().maxCoeff());
         }
@@ -49,9 +49,9 @@ std::pair<std::complex<double>, double> sums_without_spikes(volk::vector<sample_
             return {sum, total};
         }
         for (int i = 0; i < count; ++i) {
-            auto& lane = lanes[i];
+            auto& branch = branches[i];
             std::replace_if(
-                lane.begin() + begin, lane.begin() + end,
+                branch.begin() + begin, branch.begin() + end,
                 [&](std::complex<double> value) { return std::norm(value) > spike; }, 0.0F);
         }
     }
@@ -84,7 +84,7 @@ bool excise_tones(volk::vector<sample_t>& spectrum, volk::vector<float>& powers)
 
 training_correlator::training_correlator(const frame_layout& layout, int window, int sps,
                                          double max_carrier_offset)
-    : d_length(layout.anchor.extent(1)), d_window(window), d_sps(sps),
+    : d_length(layout.sync_word.extent(1)), d_window(window), d_sps(sps),
       d_fft(next_power_of_two(std::max(512, 5 * reach() / 2))),
       d_bin_step(d_fft.size() / (2 * d_length)),
       d_steps_each_way(static_cast<int>(
@@ -101,13 +101,13 @@ training_correlator::training_correlator(const frame_layout& layout, int window,
         std::min(0.6, boost::math::ibetac_inv(unknowns, reach() - unknowns, false_alarm)));
 
     for (int alternative = 0; alternative < trainings_of(layout); ++alternative) {
-        const complex_array<2> anchor = with_alternative(layout, alternative).anchor;
+        const complex_array<2> sync_word = with_alternative(layout, alternative).sync_word;
         auto& templates = d_templates.emplace_back();
         for (int t = 0; t < layout.n_tx; ++t) {
             double energy = 0;
             for (int k = 0; k < d_length; ++k) {
-                d_product[k] = sample_t(anchor(t, k));
-                energy += std::norm(anchor(t, k));
+                d_product[k] = sample_t(sync_word(t, k));
+                energy += std::norm(sync_word(t, k));
             }
             auto& spectrum = templates.emplace_back(d_fft.size());
             d_fft.forward(d_product.data(), spectrum.data());
@@ -138,10 +138,10 @@ const std::vector<training_correlator::peak>& training_correlator::search(const 
         // Outwards from the likely frequency, since the search may end early.
         const int likely_step = (likely_shift - d_centre_bin) / d_bin_step;
         float best = 0;
-        for (int turn = 0, steps_since_best = 0;
-             turn <= 2 * (d_steps_each_way + std::abs(likely_step)) && steps_since_best < 6;
-             ++turn) {
-            const int step = likely_step + (turn % 2 == 0 ? turn / 2 : -(turn + 1) / 2);
+        for (int trial = 0, steps_since_best = 0;
+             trial <= 2 * (d_steps_each_way + std::abs(likely_step)) && steps_since_best < 6;
+             ++trial) {
+            const int step = likely_step + (trial % 2 == 0 ? trial / 2 : -(trial + 1) / 2);
             const int shift = d_centre_bin + step * d_bin_step;
             if (std::abs(step) <= d_steps_each_way && shift != likely_shift) {
                 try_frequency(shift, unlikely_weight, count);
@@ -154,13 +154,12 @@ const std::vector<training_correlator::peak>& training_correlator::search(const 
     return d_peaks;
 }
 
-const std::vector<training_correlator::peak>& training_correlator::watch(const sample_queue& queue,
-                                                                         std::int64_t first,
-                                                                         int count,
-                                                                         double frequency, int lane)
+const std::vector<training_correlator::peak>&
+training_correlator::watch(const sample_queue& queue, std::int64_t first, int count,
+                           double frequency, int branch)
 {
     std::fill_n(d_peaks.begin(), count, peak{});
-    if (load(queue, lane, 1, first, count)) {
+    if (load(queue, branch, 1, first, count)) {
         try_frequency(bin_of(frequency), 1, count);
     }
     return d_peaks;
@@ -175,39 +174,39 @@ float training_correlator::leading_score(std::int64_t first, int count) const
         ->score;
 }
 
-//! Takes lanes of one antenna. Returns false if they are silent.
-bool training_correlator::load(const sample_queue& queue, int first_lane, int lanes,
+//! Takes branches of one antenna. Returns false if they are silent.
+bool training_correlator::load(const sample_queue& queue, int first_branch, int branches,
                                std::int64_t first, int count)
 {
-    d_loaded = lanes;
+    d_loaded = branches;
     const int used = count + reach();
     const std::int64_t stream_end = ceil_div(queue.end(), d_sps);
     // The zeros around the stream hold no DC, so the mean leaves them alone.
     const auto begin = static_cast<int>(std::clamp<std::int64_t>(-first, 0, used));
     const auto end = static_cast<int>(std::clamp<std::int64_t>(stream_end - first, begin, used));
-    for (int phase = 0; phase < lanes; ++phase) {
+    for (int phase = 0; phase < branches; ++phase) {
         auto& series = d_series[phase];
-        queue.read(first_lane / d_sps, first * d_sps + first_lane % d_sps + phase, used, d_sps,
+        queue.read(first_branch / d_sps, first * d_sps + first_branch % d_sps + phase, used, d_sps,
                    series.data());
         std::fill(series.begin() + used, series.end(), 0.0F);
     }
     if (begin == end) {
         return false;
     }
-    const auto [sum, total] = sums_without_spikes(d_series.data(), lanes, begin, end);
+    const auto [sum, total] = sums_without_spikes(d_series.data(), branches, begin, end);
     if (total < 1e-32) {
         return false;
     }
 
-    const sample_t mean(sum / static_cast<double>((end - begin) * lanes));
+    const sample_t mean(sum / static_cast<double>((end - begin) * branches));
     const auto scale = static_cast<float>(1 / std::sqrt(total));
     std::fill(d_power.begin(), d_power.end(), 0.0F);
-    for (int phase = 0; phase < lanes; ++phase) {
+    for (int phase = 0; phase < branches; ++phase) {
         auto& series = d_series[phase];
         series_view signal(&series[begin], end - begin);
         signal = (signal - mean) * scale;
         d_fft.forward(series.data(), d_spectra[phase].data());
-        if (lanes == d_sps && excise_tones(d_spectra[phase], d_squares)) {
+        if (branches == d_sps && excise_tones(d_spectra[phase], d_squares)) {
             d_fft.inverse(d_spectra[phase].data(), series.data());
             series_view(series.data(), used) /= static_cast<float>(d_fft.size());
         }

@@ -32,17 +32,19 @@ public:
     //! Symbols that a position's score depends on.
     int reach() const { return d_length + d_window; }
 
-    //! Scores `count` positions from symbol `first` on, at every trial frequency and on every lane.
+    //! Scores `count` positions from symbol `first` on, at every trial frequency and on every
+    //! branch.
     const std::vector<peak>& search(const sample_queue& queue, std::int64_t first, int count,
                                     double likely_frequency);
     //! The same for a link that is known, at its frequency and on one antenna * sps + phase alone.
     const std::vector<peak>& watch(const sample_queue& queue, std::int64_t first, int count,
-                                   double frequency, int lane);
+                                   double frequency, int branch);
 
 private:
     int bin_of(double frequency) const;
     float leading_score(std::int64_t first, int count) const;
-    bool load(const sample_queue& queue, int first_lane, int lanes, std::int64_t first, int count);
+    bool load(const sample_queue& queue, int first_branch, int branches, std::int64_t first,
+              int count);
     void try_frequency(int bin_shift, float weight, int count);
     void correlate(int bin_shift, int alternative, int count);
     void add_power(const volk::vector<sample_t>& values, int count);
@@ -51,7 +53,7 @@ private:
     int d_length;
     int d_window;
     int d_sps;
-    int d_loaded = 0; //!< lanes
+    int d_loaded = 0; //!< branches
     fft<float> d_fft;
     int d_bin_step;
     int d_steps_each_way;

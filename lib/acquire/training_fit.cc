@@ -33,7 +33,7 @@ constexpr double least_drift_share = 0.1;
 
 int choose_window(const frame_layout& layout, int sps)
 {
-    const int length = layout.anchor.extent(1);
+    const int length = layout.sync_word.extent(1);
     const int core = layout.max_delay_spread + 1;
     const int needed = (layout.n_tx + 1) * core - 1 + spare_equations;
     require(length >= needed,
@@ -95,7 +95,7 @@ class training_fit::attempt
 public:
     attempt(regression& model, const sample_queue& queue, const link_course& course)
         : d_model(model), d_queue(queue), d_course(d_result.estimate),
-          d_lanes(static_cast<std::size_t>(model.rows) * model.n_rx * model.sps),
+          d_branches(static_cast<std::size_t>(model.rows) * model.n_rx * model.sps),
           d_noise(model.n_rx)
     {
         d_result.frequency_variance = 1; // until it is measured
@@ -146,19 +146,19 @@ private:
         double patterns; //!< that it had to choose from
     };
 
-    auto lanes(matrix& values, int antenna) const
+    auto branches(matrix& values, int antenna) const
     {
         return values.middleCols(Eigen::Index{antenna} * d_model.sps, d_model.sps);
     }
 
-    lanes_view single_precision(const matrix& values)
+    branches_view single_precision(const matrix& values)
     {
-        std::transform(values.data(), values.data() + values.size(), d_lanes.begin(),
+        std::transform(values.data(), values.data() + values.size(), d_branches.begin(),
                        [](complex_t value) { return sample_t(value); });
-        return {d_lanes.data(), d_model.rows};
+        return {d_branches.data(), d_model.rows};
     }
 
-    //! The clock turns about the middle of the rows, so that the taps stay where they are.
+    //! The clock pivots about the middle of the rows, so that the taps stay where they are.
     void set_drift(double drift)
     {
         const double middle = d_model.window - 1 + (d_model.rows - 1) / 2.0;
@@ -172,8 +172,8 @@ private:
         const double by_chance =
             (d_model.unknowns + 2 * std::sqrt(d_model.unknowns)) / d_model.rows;
         for (int r = 0; r < d_model.n_rx; ++r) {
-            if (lanes(d_residual, r).squaredNorm() <
-                std::max(1 - by_chance, 0.5) * lanes(d_samples, r).squaredNorm()) {
+            if (branches(d_residual, r).squaredNorm() <
+                std::max(1 - by_chance, 0.5) * branches(d_samples, r).squaredNorm()) {
                 return true;
             }
         }
@@ -223,16 +223,16 @@ private:
         }
         const matrix fitted = d_samples - d_residual;
         matrix slope = matrix::Zero(fitted.rows(), fitted.cols());
-        for (int lane = 0; lane < fitted.cols(); ++lane) {
-            const int phase = lane % sps;
+        for (int branch = 0; branch < fitted.cols(); ++branch) {
+            const int phase = branch % sps;
             const auto shifted = [&](int by) {
                 return &fitted(2 + floor_div(phase + by, sps),
-                               lane - phase + floor_mod(phase + by, sps));
+                               branch - phase + floor_mod(phase + by, sps));
             };
             const std::array near = {shifted(-2), shifted(-1), shifted(1), shifted(2)};
             for (int i = 0; i + 4 < d_model.rows; ++i) {
-                slope(i + 2, lane) = (i + 2 - (d_model.rows - 1) / 2.0) * sps / 12 *
-                                     (near[0][i] - near[3][i] + 8.0 * (near[2][i] - near[1][i]));
+                slope(i + 2, branch) = (i + 2 - (d_model.rows - 1) / 2.0) * sps / 12 *
+                                       (near[0][i] - near[3][i] + 8.0 * (near[2][i] - near[1][i]));
             }
         }
         const auto [pull, curvature] = project_onto(d_model.unexplained(slope));
@@ -258,10 +258,10 @@ private:
         double curvature = 1e-12;
         for (int r = 0; r < d_model.n_rx; ++r) {
             if (d_noise[r] > 0) {
-                const auto size = static_cast<int>(lanes(slope, r).size());
-                pull += rows::dot(lanes(slope, r).data(), lanes(d_residual, r).data(), size) /
+                const auto size = static_cast<int>(branches(slope, r).size());
+                pull += rows::dot(branches(slope, r).data(), branches(d_residual, r).data(), size) /
                         d_noise[r];
-                curvature += lanes(slope, r).squaredNorm() / d_noise[r];
+                curvature += branches(slope, r).squaredNorm() / d_noise[r];
             }
         }
         return {pull, curvature};
@@ -272,10 +272,10 @@ private:
     {
         link_course plain = d_course;
         plain.tones.clear();
-        d_model.reader.read(d_queue, plain, d_model.window - 1, d_model.rows, d_lanes.data(),
+        d_model.reader.read(d_queue, plain, d_model.window - 1, d_model.rows, d_branches.data(),
                             d_model.rows);
         d_samples.resize(d_model.rows, Eigen::Index{d_model.n_rx} * d_model.sps);
-        std::copy(d_lanes.begin(), d_lanes.end(), d_samples.data());
+        std::copy(d_branches.begin(), d_branches.end(), d_samples.data());
         const Eigen::RowVectorXd levels = d_samples.colwise().squaredNorm();
         d_residual = d_model.unexplained(d_samples);
 
@@ -283,9 +283,9 @@ private:
         for (int r = 0; r < d_model.n_rx; ++r) {
             // The second floor is the rounding of the float samples, which a large DC can raise.
             const double floor =
-                noise_floor * lanes(d_samples, r).squaredNorm() +
+                noise_floor * branches(d_samples, r).squaredNorm() +
                 1e-12 * levels.segment(Eigen::Index{r} * d_model.sps, d_model.sps).sum();
-            d_noise[r] = std::max(lanes(d_residual, r).squaredNorm() / spare_samples(),
+            d_noise[r] = std::max(branches(d_residual, r).squaredNorm() / spare_samples(),
                                   floor / (d_model.sps * d_model.rows));
         }
     }
@@ -314,9 +314,9 @@ private:
         double patterns = 1;
         int kept = 0;
         for (int phase = 0; phase < d_model.sps; ++phase) {
-            const auto lane = lanes(d_samples, antenna).col(phase);
-            const Eigen::VectorXcd cross = d_model.correlate(lane);
-            active_set taps({d_model.gram, {cross.begin(), cross.end()}, lane.squaredNorm()});
+            const auto branch = branches(d_samples, antenna).col(phase);
+            const Eigen::VectorXcd cross = d_model.correlate(branch);
+            active_set taps({d_model.gram, {cross.begin(), cross.end()}, branch.squaredNorm()});
             for (auto best = taps.best_addition(); best.gain > worth_keeping * noise;
                  best = taps.best_addition()) {
                 taps.apply(best);
@@ -336,7 +336,7 @@ private:
             patterns = std::max(patterns, combinations(d_model.unknowns, taps.size()));
         }
         const int samples = d_model.rows * d_model.sps;
-        const double energy = lanes(d_samples, antenna).squaredNorm();
+        const double energy = branches(d_samples, antenna).squaredNorm();
         const double variance =
             std::max(residual / (samples - kept), noise_floor * energy / samples);
         model.noise_variance[antenna] = variance;
@@ -358,12 +358,12 @@ private:
     void judge(int antenna, const thinned_fit& fit)
     {
         const auto [energy, thinned_residual, kept, patterns] = fit;
-        const matrix in_time_order = lanes(d_samples, antenna).transpose();
+        const matrix in_time_order = branches(d_samples, antenna).transpose();
         const auto samples = static_cast<double>(in_time_order.size());
         const double redundancy = samples_per_degree_of_freedom(
             {in_time_order.data(), in_time_order.data() + in_time_order.size()},
             d_model.window * d_model.sps);
-        const double whole = chance_of_fit(lanes(d_residual, antenna).squaredNorm() / energy,
+        const double whole = chance_of_fit(branches(d_residual, antenna).squaredNorm() / energy,
                                            d_model.unknowns * d_model.sps, samples, redundancy);
         const double thinned =
             chance_of_fit(thinned_residual / energy, kept, samples, redundancy) * patterns;
@@ -384,7 +384,7 @@ private:
                 const double energy = rows::dot(symbols, symbols, count).real() + 1e-9;
                 for (int phase = 0; phase < d_model.sps; ++phase) {
                     const complex_t tap =
-                        rows::dot(symbols, &lanes(d_residual, antenna)(first, phase), count) /
+                        rows::dot(symbols, &branches(d_residual, antenna)(first, phase), count) /
                         energy;
                     note_echo(lag, std::norm(tap) / d_noise[antenna], energy);
                 }
@@ -403,7 +403,7 @@ private:
     const sample_queue& d_queue;
     fit_result d_result;
     link_course& d_course;
-    std::vector<sample_t> d_lanes;
+    std::vector<sample_t> d_branches;
     matrix d_samples;
     matrix d_residual;
     std::vector<double> d_noise;
@@ -414,7 +414,7 @@ training_fit::training_fit(const frame_layout& layout, int n_rx, int sps, bool f
 {
     // Training that repeats may tell fewer lags apart than its length suggests.
     for (; d_window > layout.max_delay_spread; --d_window) {
-        d_regression = std::make_unique<regression>(layout.anchor, n_rx, sps, d_window);
+        d_regression = std::make_unique<regression>(layout.sync_word, n_rx, sps, d_window);
         if (d_regression->is_solvable()) {
             if (fits_tones && d_regression->rows >= 4 * spare_equations) {
                 d_regression->tones.emplace(std::min(d_regression->rows, 1024), sps);

@@ -28,7 +28,7 @@ struct fit_result {
 int best_shift(const std::vector<double>& echoes, std::int64_t least_shift, bool stay_if_possible);
 
 //! Least-squares estimates of channel, carrier offset, clock drift, DC and noise from a frame's
-//! anchor.
+//! sync word.
 class training_fit
 {
 public:

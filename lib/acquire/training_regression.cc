@@ -33,12 +33,12 @@ matrix convolution_matrix(const complex_array<2>& training, int window)
 
 } // namespace
 
-training_regression::training_regression(const complex_array<2>& anchor, int antennas,
+training_regression::training_regression(const complex_array<2>& sync_word, int antennas,
                                          int samples_per_symbol, int lags)
-    : n_rx(antennas), n_tx(anchor.extent(0)), sps(samples_per_symbol), window(lags),
-      training(anchor), gram(stored_gram::of_columns(convolution_matrix(training, window))),
+    : n_rx(antennas), n_tx(sync_word.extent(0)), sps(samples_per_symbol), window(lags),
+      training(sync_word), gram(stored_gram::of_columns(convolution_matrix(training, window))),
       rows(training.extent(1) - window + 1), unknowns(window * n_tx),
-      d_lane(round_up(rows, kernels::vector_granule)), d_sums(window)
+      d_branch(round_up(rows, kernels::vector_granule)), d_sums(window)
 {
     const Eigen::LLT<matrix> factor(to_matrix(gram));
     if (factor.info() == Eigen::Success && factor.rcond() > 1e-6) {
@@ -53,10 +53,10 @@ training_regression::training_regression(const complex_array<2>& anchor, int ant
 matrix training_regression::correlate(const matrix& values) const
 {
     matrix products(unknowns, values.cols());
-    for (int lane = 0; lane < values.cols(); ++lane) {
+    for (int branch = 0; branch < values.cols(); ++branch) {
         for (int tap = 0; tap < unknowns; ++tap) {
-            products(tap, lane) =
-                rows::dot(&training(tap % n_tx, window - 1 - tap / n_tx), &values(0, lane), rows);
+            products(tap, branch) =
+                rows::dot(&training(tap % n_tx, window - 1 - tap / n_tx), &values(0, branch), rows);
         }
     }
     return products;
@@ -67,13 +67,13 @@ matrix training_regression::unexplained(matrix values)
     const std::ptrdiff_t stride = training.extent(1) + kernels::vector_granule;
     std::vector<complex_t> cross(unknowns);
     std::vector<kernels::tap> taps(unknowns);
-    for (int lane = 0; lane < values.cols(); ++lane) {
-        complex_t* const own = &values(0, lane);
-        std::transform(own, own + rows, d_lane.begin(),
+    for (int branch = 0; branch < values.cols(); ++branch) {
+        complex_t* const own = &values(0, branch);
+        std::transform(own, own + rows, d_branch.begin(),
                        [](complex_t value) { return sample_t(value); });
         for (int t = 0; t < n_tx; ++t) {
-            kernels::correlate(d_lane.data(), &d_training[t * stride + window - 1],
-                               static_cast<int>(d_lane.size()), window, d_sums.data());
+            kernels::correlate(d_branch.data(), &d_training[t * stride + window - 1],
+                               static_cast<int>(d_branch.size()), window, d_sums.data());
             for (int lag = 0; lag < window; ++lag) {
                 cross[lag * n_tx + t] = d_sums[lag];
             }
@@ -82,8 +82,8 @@ matrix training_regression::unexplained(matrix values)
             taps[tap] = {tap % n_tx * stride - tap / n_tx,
                          sample_t(rows::dot(&d_inverse(0, tap), cross.data(), unknowns))};
         }
-        kernels::sparse_fir(&d_training[window - 1], taps.data(), unknowns, d_lane.data(), rows);
-        std::transform(own, own + rows, d_lane.begin(), own,
+        kernels::sparse_fir(&d_training[window - 1], taps.data(), unknowns, d_branch.data(), rows);
+        std::transform(own, own + rows, d_branch.begin(), own,
                        [](complex_t value, sample_t fitted) { return value - complex_t(fitted); });
     }
     return values;

@@ -15,7 +15,7 @@ namespace gr::sparse_eq
 class training_regression
 {
 public:
-    training_regression(const complex_array<2>& anchor, int antennas, int samples_per_symbol,
+    training_regression(const complex_array<2>& sync_word, int antennas, int samples_per_symbol,
                         int lags);
 
     bool is_solvable() const { return d_inverse.size() > 0; }
@@ -33,7 +33,7 @@ public:
 private:
     matrix d_inverse;
     std::vector<sample_t> d_training; //!< [stream, symbol], with a vector of zeros after each
-    std::vector<sample_t> d_lane;
+    std::vector<sample_t> d_branch;
     std::vector<sample_t> d_sums;
 };
 

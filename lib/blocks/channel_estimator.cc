@@ -75,7 +75,7 @@ private:
         oscillator carrier;
         tone dc;
         pmt::pmt_t channel; //!< as last tagged
-        complex_t turn;     //!< that it was given
+        complex_t phasor;   //!< that it was given
         int slack = 0;      //!< symbols by which a drifting clock may move the next frame
         std::int64_t last_frame = 0;
         std::int64_t given = 0;
@@ -185,14 +185,14 @@ private:
         d_stream->dc = estimate.tones.front();
         // A channel that is tagged again as the same object costs the later blocks nothing.
         stream_state& stream = *d_stream;
-        const complex_t turn =
+        const complex_t phasor =
             std::polar(1.0, estimate.phase + carrier.phase_at(estimate.position * d_sps));
         if (!estimate.is_confirmed || !stream.channel ||
-            std::norm(turn - stream.turn) * strongest_snr(estimate.model, d_sps) >
+            std::norm(phasor - stream.phasor) * strongest_snr(estimate.model, d_sps) >
                 negligible_error) {
-            estimate.model.channel = scaled(estimate.model.channel, turn);
+            estimate.model.channel = scaled(estimate.model.channel, phasor);
             stream.channel = channel_to_pmt(estimate.model);
-            stream.turn = turn;
+            stream.phasor = phasor;
         }
         const pmt::pmt_t& channel = stream.channel;
         tag_output(

@@ -360,7 +360,7 @@ private:
 receiver::sptr receiver::make(const frame_format& frame, const receiver_options& options)
 {
     const frame_layout layout(frame);
-    if (layout.anchor.empty()) {
+    if (layout.sync_word.empty()) {
         return gnuradio::make_block_sptr<receiver_impl<blind_equalizer, blind_receiver>>(layout,
                                                                                          options);
     }

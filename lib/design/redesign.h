@@ -8,7 +8,7 @@
 namespace gr::sparse_eq
 {
 
-//! Old taps on a new channel of the same ports, cheaply: each feedforward filter is turned and
+//! Old taps on a new channel of the same ports, cheaply: each feedforward filter is rotated and
 //! scaled to suit it, and MSE and gain are measured anew. The loss stays that of the old design.
 equalizer_design carry_over(const equalizer_design& old, const channel_model& model);
 

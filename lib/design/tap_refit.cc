@@ -49,7 +49,7 @@ void tap_refit::arrange(const channel_model& model, const equalizer_design& desi
     d_length = lags * d_n_tx;
     d_wanted = design.delay * d_n_tx + d_stream;
     d_first_fed_back = (design.delay + 1) * d_n_tx;
-    d_lanes.assign(static_cast<std::size_t>(n_rx) * d_sps * d_length, 0);
+    d_branches.assign(static_cast<std::size_t>(n_rx) * d_sps * d_length, 0);
     d_white_noise.assign(n_rx, 0);
     d_first_symbol = d_length;
     d_end_symbol = 0;
@@ -59,7 +59,7 @@ void tap_refit::arrange(const channel_model& model, const equalizer_design& desi
             for (int lag = 0, i = 0; lag < lags; ++lag) {
                 for (int phase = 0; phase < d_sps && i < model.channel.extent(2); ++phase, ++i) {
                     if (taps[i] != 0.0) {
-                        d_lanes[(r * d_sps + phase) * d_length + lag * d_n_tx + t] = taps[i];
+                        d_branches[(r * d_sps + phase) * d_length + lag * d_n_tx + t] = taps[i];
                         d_white_noise[r] += std::norm(taps[i]) / d_sps;
                         d_first_symbol = std::min(d_first_symbol, lag * d_n_tx + t);
                         d_end_symbol = std::max(d_end_symbol, lag * d_n_tx + t + 1);
@@ -84,7 +84,7 @@ tap_refit::atom tap_refit::locate(atom each) const
     const int age = (each.tap + d_sps - 1) / d_sps;
     each.first = age * d_n_tx + d_first_symbol;
     each.end = age * d_n_tx + d_end_symbol;
-    each.response = d_lanes.data() + (each.antenna * d_sps + age * d_sps - each.tap) * d_length +
+    each.response = d_branches.data() + (each.antenna * d_sps + age * d_sps - each.tap) * d_length +
                     d_first_symbol;
     return each;
 }

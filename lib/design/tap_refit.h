@@ -63,14 +63,14 @@ private:
 
     int d_n_tx = 0;
     int d_sps = 0;
-    int d_length = 0;       //!< of a lane's response
-    int d_first_symbol = 0; //!< with any power, in a lane's response
+    int d_length = 0;       //!< of a branch's response
+    int d_first_symbol = 0; //!< with any power, in a branch's response
     int d_end_symbol = 0;
     int d_wanted = 0;
     int d_first_fed_back = 0;
     double d_mse = 1;
-    std::vector<complex_t> d_lanes;  //!< [antenna * sps + phase, lag * n_tx + stream]
-    std::vector<complex_t> d_masked; //!< each atom's response, without what is fed back
+    std::vector<complex_t> d_branches; //!< [antenna * sps + phase, lag * n_tx + stream]
+    std::vector<complex_t> d_masked;   //!< each atom's response, without what is fed back
     std::vector<double> d_white_noise;
     std::vector<complex_t> d_weights;
     std::vector<complex_t> d_response; //!< of the whole feedforward filter

@@ -78,8 +78,8 @@ void carrier_loop::restart(int training_length)
 carrier_loop::correction carrier_loop::hand_over(double frequency_share)
 {
     const correction taken{d_state.phase, frequency_share * d_state.frequency,
-                           1 / std::abs(d_state.turn)};
-    d_state.turn = 1;
+                           1 / std::abs(d_state.phasor)};
+    d_state.phasor = 1;
     d_state.phase = 0;
     d_state.frequency -= taken.frequency;
     d_block_start = d_state;
@@ -102,12 +102,12 @@ int carrier_loop::blocks_foreseen() const
     return enabled() ? std::max(ceil_div(d_coast_left, loop_block), 1) : longest_coast;
 }
 
-void carrier_loop::foresee(sample_t* turns, int blocks) const
+void carrier_loop::foresee(sample_t* phasors, int blocks) const
 {
-    std::complex<double> turn = d_state.turn;
+    std::complex<double> phasor = d_state.phasor;
     for (int i = 0; i < blocks; ++i) {
-        turns[i] = sample_t(turn * d_half_advance);
-        turn *= d_advance;
+        phasors[i] = sample_t(phasor * d_half_advance);
+        phasor *= d_advance;
     }
 }
 
@@ -147,7 +147,7 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
                                       : d_state.phase + d_state.frequency * (count - 1) / 2;
     if (!d_following) {
         d_state.phase += d_state.frequency * count;
-        d_state.turn *=
+        d_state.phasor *=
             count == loop_block ? d_advance : std::polar(1.0, -d_state.frequency * count);
         d_coast_left -= count;
     }
@@ -203,7 +203,7 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
         d_gain_drift += d_reliability > 0.9 ? share * (gain_error - d_gain_drift) : 0;
 
         if (d_gain_drift * d_gain_drift > alarm) {
-            d_state.turn /= 1 + std::clamp(1.5 * d_gain_drift, -0.3, 0.3);
+            d_state.phasor /= 1 + std::clamp(1.5 * d_gain_drift, -0.3, 0.3);
             d_gain_drift = 0;
             holds = false;
         }
@@ -300,7 +300,7 @@ void carrier_loop::bend()
     d_phase_drift = 0;
 }
 
-//! Takes the line for its course, if that is old enough and one turn can serve a whole block.
+//! Takes the line for its course, if that is old enough and one phasor can serve a whole block.
 void carrier_loop::coast()
 {
     const double sweep = d_line.slope * loop_block;

@@ -12,10 +12,10 @@ namespace gr::sparse_eq
 
 //! A second-order phase-locked loop that steps once a symbol.
 struct symbol_loop {
-    std::complex<double> turn = 1; //!< what to multiply the next symbol by; it holds the gain too
-    double phase = 0;              //!< -arg(turn), unwrapped
-    double frequency = 0;          //!< radians a symbol
-    double step_size = 0;          //!< share of a phase error that is taken out at once
+    std::complex<double> phasor = 1; //!< what to multiply the next symbol by; it holds the gain too
+    double phase = 0;                //!< -arg(phasor), unwrapped
+    double frequency = 0;            //!< radians a symbol
+    double step_size = 0;            //!< share of a phase error that is taken out at once
 
     // Sums over the present block.
     double phase_sum = 0;
@@ -35,13 +35,13 @@ struct symbol_loop {
         const double angle = frequency + step_size * lead;
         const double square = angle * angle;
         phase += angle;
-        turn *= std::complex<double>(1 - square * (0.5 - square / 24), -angle * (1 - square / 6));
+        phasor *= std::complex<double>(1 - square * (0.5 - square / 24), -angle * (1 - square / 6));
     }
 
     void jump(double radians, double gain)
     {
         phase += radians;
-        turn *= std::polar(1 / gain, -radians);
+        phasor *= std::polar(1 / gain, -radians);
     }
 };
 
@@ -57,7 +57,7 @@ struct symbol_loop {
  *         +------------------------------  LOST  <----------------------------+
  *              a block with a usual error
  *
- * Coasting, it runs on a Kalman fit of a straight line, so its turns are known ahead and the
+ * Coasting, it runs on a Kalman fit of a straight line, so its phasors are known ahead and the
  * decisions can run in vector lanes. Following, it corrects at every symbol, and adapts its step
  * size until the phase errors are white (Benveniste, Metivier and Priouret, Adaptive Algorithms and
  * Stochastic Approximations, ch. 4). Lost, it holds the last good course.
@@ -80,17 +80,17 @@ public:
     void restart(int training_length);
     //! Forgets how restless the last link was.
     void forget() { d_following = false; }
-    //! The caller takes the correction over, so the next turn is 1.
+    //! The caller takes the correction over, so the next phasor is 1.
     correction hand_over(double frequency_share);
 
     bool following() const { return d_following; }
     bool is_restless() const { return d_following && d_state.step_size > d_first_step; }
     symbol_loop& state() { return d_state; }
     //! For the present block, unless following.
-    sample_t turn() const { return sample_t(d_state.turn * d_half_advance); }
-    //! Blocks, the present one included, whose turns are fixed unless end_block() says otherwise.
+    sample_t phasor() const { return sample_t(d_state.phasor * d_half_advance); }
+    //! Blocks, the present one included, whose phasors are fixed unless end_block() says otherwise.
     int blocks_foreseen() const;
-    void foresee(sample_t* turns, int blocks) const;
+    void foresee(sample_t* phasors, int blocks) const;
 
     //! Whether a block's error has leapt, so that other gains and phases are worth a try on it.
     bool is_surprised(const kernels::block_sums& sums, int count) const

@@ -11,10 +11,10 @@ constexpr double levels_per_octave = 2;
 int symmetry_of(const slicer& constellation)
 {
     for (const int order : {16, 8, 4, 2}) {
-        const sample_t turn(std::polar(1.0, two_pi / order));
+        const sample_t phasor(std::polar(1.0, two_pi / order));
         if (std::all_of(
                 constellation.points.begin(), constellation.points.end(), [&](sample_t point) {
-                    return std::norm(constellation.decide(point * turn) - point * turn) < 1e-4F;
+                    return std::norm(constellation.decide(point * phasor) - point * phasor) < 1e-4F;
                 })) {
             return order;
         }

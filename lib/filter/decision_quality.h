@@ -30,9 +30,10 @@ public:
     double spacing() const { return d_spacing; }
     //! About the apparent error of a signal that has nothing to do with the constellation.
     double garbage_error() const { return std::min(d_spacing / 6, 0.4); }
-    //! The turn, in radians, or the relative gain error that takes an outer point to its border.
+    //! The phase error, in radians, or the relative gain error that takes an outer point to its
+    //! border.
     double margin() const { return d_margin; }
-    //! The constellation maps onto itself under turns of 2 pi over this.
+    //! The constellation maps onto itself under rotations of 2 pi over this.
     int symmetry() const { return d_symmetry; }
 
 private:

@@ -23,10 +23,10 @@ decision_stage::decision_stage(const std::vector<std::vector<sample_t>>& constel
     : d_slicers(constellations.begin(), constellations.end()),
       d_qualities(d_slicers.begin(), d_slicers.end()), d_n_tx(n_tx), d_feedback(n_tx),
       d_decisions(n_tx, limits::feedback_span + loop_block, batch), d_detectors(n_tx),
-      d_block_filtered(n_tx), d_block_turned(n_tx), d_block_soft(n_tx), d_block_conjugate(n_tx),
-      d_block_tangents(n_tx), d_turns(most_blocks),
+      d_block_filtered(n_tx), d_block_rotated(n_tx), d_block_soft(n_tx), d_block_conjugate(n_tx),
+      d_block_tangents(n_tx), d_phasors(most_blocks),
       d_sums(static_cast<std::size_t>(n_tx) * most_blocks),
-      d_turned(static_cast<std::size_t>(n_tx) * batch),
+      d_rotated(static_cast<std::size_t>(n_tx) * batch),
       d_lane_scratch(kernels::lane_scratch_size(n_tx))
 {
     d_noise_variance.fill(1);
@@ -139,7 +139,7 @@ void decision_stage::enter_frame(std::shared_ptr<const known_symbols> known, int
     d_block_had_signal = false;
 }
 
-void decision_stage::turn_past(sample_t factor)
+void decision_stage::rotate_past(sample_t factor)
 {
     for (std::ptrdiff_t t = 0; t < d_n_tx; ++t) {
         sample_t* const end = d_decisions.at(d_position) + t * d_decisions.stride();
@@ -190,11 +190,11 @@ following_job decision_stage::block_job(int first)
                          d_lead_weights.data(),
                          d_stream_weights.data(),
                          {},
-                         d_block_turns.data() + first};
+                         d_block_phasors.data() + first};
     for (int t = 0; t < d_n_tx; ++t) {
         result.decisions.filtered[t] = d_block_filtered[t].data() + first;
         result.decisions.soft[t] = d_block_soft[t].data() + first;
-        result.turned[t] = d_block_turned[t].data() + first;
+        result.rotated[t] = d_block_rotated[t].data() + first;
         if (d_has_conjugate_taps) {
             result.conjugate[t] = d_block_conjugate[t].data() + first;
             result.tangents[t] = d_block_tangents[t].data() + first;
@@ -263,15 +263,15 @@ void decision_stage::run(const stream_pointers& filtered, const stream_pointers&
 }
 
 void decision_stage::run_whole(const stream_pointers& filtered, const stream_pointers& soft,
-                               int count, sample_t* turns, block_report* reports)
+                               int count, sample_t* phasors, block_report* reports)
 {
-    d_turns_out = turns;
+    d_phasors_out = phasors;
     d_reports_out = reports;
     run(filtered, soft, count);
     if (d_filled > 0) {
         end_block(kernels::advanced(soft, d_n_tx, count));
     }
-    d_turns_out = nullptr;
+    d_phasors_out = nullptr;
     d_reports_out = nullptr;
 }
 
@@ -295,17 +295,17 @@ int decision_stage::run_in_block(const stream_pointers& filtered, const stream_p
     if (d_carrier.following()) {
         decide_following(piece, &d_carrier.state(), count);
     } else if (d_has_conjugate_taps) {
-        std::fill_n(piece.turns, count, d_carrier.turn());
+        std::fill_n(piece.phasors, count, d_carrier.phasor());
         decide_following(piece, nullptr, count);
     } else {
-        const sample_t turn = d_carrier.turn();
-        std::fill_n(piece.turns, count, turn);
+        const sample_t phasor = d_carrier.phasor();
+        std::fill_n(piece.phasors, count, phasor);
         for (int t = 0; t < d_n_tx; ++t) {
-            kernels::rotate(filtered[t], &turn, piece.turned[t], count);
+            kernels::rotate(filtered[t], &phasor, piece.rotated[t], count);
         }
         // Each run of symbols under one kind of rule goes to the kernel for that kind.
         kernels::decision_job whole = piece.decisions;
-        whole.filtered = piece.turned;
+        whole.filtered = piece.rotated;
         for (int first = 0, end = plain; first < count; first = end) {
             const symbol_rule rule = rules[first];
             while (end < count && rules[end].constellation == rule.constellation &&
@@ -332,22 +332,22 @@ int decision_stage::run_in_block(const stream_pointers& filtered, const stream_p
     return count;
 }
 
-//! Whole blocks whose turns are known ahead. Stops at a block that changes the loop's mind.
+//! Whole blocks whose phasors are known ahead. Stops at a block that changes the loop's mind.
 int decision_stage::run_foreseen(const stream_pointers& filtered, const stream_pointers& soft,
                                  int blocks)
 {
-    stream_pointers turned = filtered;
-    d_carrier.foresee(d_turns.data(), blocks);
-    for (int t = 0; t < d_n_tx && (d_carrier.enabled() || d_carrier.turn() != 1.0F); ++t) {
-        turned[t] = d_turned.data() + std::ptrdiff_t{t} * batch;
-        kernels::rotate(filtered[t], d_turns.data(), turned[t], blocks * loop_block);
+    stream_pointers rotated = filtered;
+    d_carrier.foresee(d_phasors.data(), blocks);
+    for (int t = 0; t < d_n_tx && (d_carrier.enabled() || d_carrier.phasor() != 1.0F); ++t) {
+        rotated[t] = d_rotated.data() + std::ptrdiff_t{t} * batch;
+        kernels::rotate(filtered[t], d_phasors.data(), rotated[t], blocks * loop_block);
     }
-    const kernels::decision_job whole = job(turned, soft);
+    const kernels::decision_job whole = job(rotated, soft);
     kernels::decide_in_lanes(whole, blocks * loop_block, d_reach, d_lane_scratch.data());
 
     int good = d_carrier.enabled() ? 0 : blocks;
     for (int t = 0; t < d_n_tx && good < blocks && !d_is_real; ++t) {
-        kernels::measure_blocks(turned[t], soft[t],
+        kernels::measure_blocks(rotated[t], soft[t],
                                 whole.decisions + std::ptrdiff_t{t} * whole.stride, units(),
                                 &d_sums[t * most_blocks], blocks);
     }
@@ -355,7 +355,7 @@ int decision_stage::run_foreseen(const stream_pointers& filtered, const stream_p
         for (int t = 0; t < d_n_tx && d_is_real; ++t) {
             const int first = good * loop_block;
             d_sums[t * most_blocks + good] = d_detectors[t].measure(
-                turned[t] + first, nullptr, soft[t] + first,
+                rotated[t] + first, nullptr, soft[t] + first,
                 whole.decisions + std::ptrdiff_t{t} * whole.stride + first, units(), loop_block);
         }
         const block_sums mean = mean_of_streams(good);
@@ -367,7 +367,7 @@ int decision_stage::run_foreseen(const stream_pointers& filtered, const stream_p
         holds = d_carrier.end_block(mean, loop_block);
         holds = !damp_ringing(mean, loop_block) && holds;
         if (d_reports_out != nullptr) {
-            d_turns_out = std::fill_n(d_turns_out, loop_block, d_turns[good]);
+            d_phasors_out = std::fill_n(d_phasors_out, loop_block, d_phasors[good]);
             report(mean, good, loop_block, 0, d_payload);
         }
     }
@@ -392,15 +392,15 @@ block_sums decision_stage::measure_block()
             d_decisions.at(d_position - d_filled) + std::ptrdiff_t{t} * d_decisions.stride();
         if (d_is_real || d_has_conjugate_taps) {
             d_sums[t * most_blocks] =
-                d_detectors[t].measure(d_block_turned[t].data(), d_block_tangents[t].data(),
+                d_detectors[t].measure(d_block_rotated[t].data(), d_block_tangents[t].data(),
                                        d_block_soft[t].data(), decided, units(), d_filled);
             continue;
         }
         // What a short block lacks is made to add nothing.
         std::fill(decided + d_filled, decided + loop_block, units().centre);
-        std::fill(d_block_turned[t].begin() + d_filled, d_block_turned[t].end(), 0.0F);
+        std::fill(d_block_rotated[t].begin() + d_filled, d_block_rotated[t].end(), 0.0F);
         std::fill(d_block_soft[t].begin() + d_filled, d_block_soft[t].end(), 0.0F);
-        kernels::measure_blocks(d_block_turned[t].data(), d_block_soft[t].data(), decided, units(),
+        kernels::measure_blocks(d_block_rotated[t].data(), d_block_soft[t].data(), decided, units(),
                                 &d_sums[t * most_blocks], 1);
     }
     return mean_of_streams(0);
@@ -451,7 +451,7 @@ void decision_stage::end_block(const stream_pointers& soft_end)
         damp_ringing(mean, d_filled);
     }
     if (d_reports_out != nullptr) {
-        d_turns_out = std::copy_n(d_block_turns.begin(), d_filled, d_turns_out);
+        d_phasors_out = std::copy_n(d_block_phasors.begin(), d_filled, d_phasors_out);
         int known = 0;
         const slicer* constellation = &units();
         for (int k = 0; k < d_filled; ++k) {
@@ -486,7 +486,7 @@ void decision_stage::report(const block_sums& mean, int block_index, int count, 
 block_sums decision_stage::try_other_carriers(const block_sums& present)
 {
     const following_job whole = block_job(0);
-    const block turns = d_block_turns;
+    const block phasors = d_block_phasors;
     const decision_quality& quality = d_qualities[d_payload];
     std::optional<symbol_loop> best;
     double least_error = 0.8 * present.error();
@@ -513,14 +513,14 @@ block_sums decision_stage::try_other_carriers(const block_sums& present)
         // The level of one block is good to about a quarter.
         const double spacing = std::max(quality.margin() / 3, 0.02);
         const int steps = static_cast<int>(0.3 / spacing);
-        const int turns_each_way = d_carrier.lost_blocks() >= 2 ? 2 : 0;
-        for (int turn = -turns_each_way; turn <= turns_each_way; ++turn) {
+        const int phases_each_way = d_carrier.lost_blocks() >= 2 ? 2 : 0;
+        for (int phase = -phases_each_way; phase <= phases_each_way; ++phase) {
             for (int step = -steps; step <= steps; ++step) {
-                attempt(turn * M_PI / quality.symmetry() / 2.5, level * std::exp(step * spacing));
+                attempt(phase * M_PI / quality.symmetry() / 2.5, level * std::exp(step * spacing));
             }
         }
     }
-    d_block_turns = turns;
+    d_block_phasors = phasors;
     decide_following(whole, best ? &*best : nullptr, d_filled);
     if (best) {
         d_carrier.adopt(*best);
@@ -534,9 +534,9 @@ void decision_stage::block_errors(int stream, sample_t* errors) const
     const float aim = 1 + std::min(d_noise_variance[stream], 1.0F);
     const sample_t* const decided =
         d_decisions.at(d_position - loop_block) + std::ptrdiff_t{stream} * d_decisions.stride();
-    const sample_t turn = d_block_turns[loop_block / 2];
+    const sample_t phasor = d_block_phasors[loop_block / 2];
     kernels::decision_errors(d_block_soft[stream].data(), decided, units(), aim,
-                             turn / std::norm(turn), errors);
+                             phasor / std::norm(phasor), errors);
 }
 
 int decision_stage::feedback_taps(int stream) const
@@ -549,7 +549,7 @@ void decision_stage::adapt_feedback(int stream, const sample_t* errors, float st
 {
     kernels::stream_feedback& feedback = d_feedback[stream];
     d_adapted.resize(feedback.older.size() + 1);
-    d_gradient.resize(d_adapted.size() + lane_store::padding);
+    d_gradient.resize(d_adapted.size() + branch_store::padding);
     for (std::size_t i = 0; i < feedback.older.size(); ++i) {
         d_adapted[i].offset = feedback.older[i].offset;
     }
@@ -559,7 +559,7 @@ void decision_stage::adapt_feedback(int stream, const sample_t* errors, float st
 
     const sample_t centre_part =
         std::reduce(errors, errors + loop_block) * std::conj(units().centre);
-    const sample_t scale = step * units().step * d_block_turns[loop_block / 2];
+    const sample_t scale = step * units().step * d_block_phasors[loop_block / 2];
     for (std::size_t i = 0; i < feedback.older.size(); ++i) {
         feedback.older[i].weight += scale * (d_gradient[i] - centre_part);
     }

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "filter/branch_store.h"
 #include "filter/feedback_damper.h"
 #include "filter/following_decisions.h"
-#include "filter/lane_store.h"
 #include "frame/frame_layout.h"
 
 #include <gnuradio/sparse_eq/design.h>
@@ -51,20 +51,20 @@ public:
     void enter_frame(std::shared_ptr<const known_symbols> known, int index,
                      const std::vector<payload_segment>* segments = nullptr);
     //! Multiplies the decisions that the feedback still sees.
-    void turn_past(sample_t factor);
+    void rotate_past(sample_t factor);
     //! Takes all that came before for silence.
     void forget_past();
 
     //! With conjugate taps, `filtered` goes on with each stream's run_conjugate().
-    //! It may be read for lane_store::padding symbols past the count. The output does not
+    //! It may be read for branch_store::padding symbols past the count. The output does not
     //! depend on how a stream is cut into calls.
     void run(const kernels::stream_pointers& filtered, const kernels::stream_pointers& soft,
              int count);
 
     //! The same for a stretch that is judged whole: a block that the carrier loop runs again comes
-    //! out mended. It also writes each symbol's turn, and a report on each block.
+    //! out mended. It also writes each symbol's phasor, and a report on each block.
     void run_whole(const kernels::stream_pointers& filtered, const kernels::stream_pointers& soft,
-                   int count, sample_t* turns, block_report* reports);
+                   int count, sample_t* phasors, block_report* reports);
 
     //! Writes what a stream was taken to have sent last, oldest first.
     void read_decisions(int stream, int count, sample_t* symbols) const;
@@ -111,7 +111,7 @@ private:
     std::vector<kernels::stream_feedback> d_feedback;
     int d_reach = 1;
     feedback_damper d_damper;
-    lane_store d_decisions;
+    branch_store d_decisions;
     std::int64_t d_position = 0;
 
     std::shared_ptr<const known_symbols> d_known;
@@ -136,20 +136,20 @@ private:
     int d_filled = 0;
     bool d_block_had_signal = false;
     std::array<symbol_rule, kernels::loop_block> d_block_rules{};
-    block d_block_turns{};
+    block d_block_phasors{};
     std::vector<block> d_block_filtered;
-    std::vector<block> d_block_turned;
+    std::vector<block> d_block_rotated;
     std::vector<block> d_block_soft;
     std::vector<block> d_block_conjugate;
     std::vector<block> d_block_tangents;
 
     // Only within run_whole().
-    sample_t* d_turns_out = nullptr;
+    sample_t* d_phasors_out = nullptr;
     block_report* d_reports_out = nullptr;
 
-    std::vector<sample_t> d_turns;
+    std::vector<sample_t> d_phasors;
     std::vector<kernels::block_sums> d_sums; //!< [stream, block]
-    volk::vector<sample_t> d_turned;
+    volk::vector<sample_t> d_rotated;
     volk::vector<float> d_lane_scratch;
     std::vector<kernels::tap> d_adapted;
     std::vector<sample_t> d_gradient;

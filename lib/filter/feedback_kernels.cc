@@ -337,7 +337,7 @@ HWY_INLINE lane_values lane_step(const decision_job& job, const lane_grid& grid,
     return {real, imag};
 }
 
-//! Lane 0 gets the true past. The others guess silence.
+//! Branch 0 gets the true past. The others guess silence.
 void seed_lanes(const decision_job& job, int reach, float* past)
 {
     for (int t = 0; t < job.streams; ++t) {

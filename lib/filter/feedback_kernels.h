@@ -13,7 +13,7 @@ namespace gr::sparse_eq::kernels
 struct feedback_tap {
     int stream;
     int age;    //!< 1 is the previous symbol
-    int offset; //!< from the present symbol, in the lane_store of decisions
+    int offset; //!< from the present symbol, in the branch_store of decisions
     sample_t weight;
 };
 

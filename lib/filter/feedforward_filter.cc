@@ -17,8 +17,8 @@ constexpr double largest_tap = 1e30;
 
 } // namespace
 
-feedforward_filter::feedforward_filter(int n_tx, int lanes, int lane_stride)
-    : d_lanes(lanes), d_lane_stride(lane_stride), d_taps(n_tx), d_conjugate_taps(n_tx)
+feedforward_filter::feedforward_filter(int n_tx, int branches, int branch_stride)
+    : d_branches(branches), d_branch_stride(branch_stride), d_taps(n_tx), d_conjugate_taps(n_tx)
 {
 }
 
@@ -35,8 +35,9 @@ void feedforward_filter::list_taps(const complex_array<3>& dense, const equalize
             }
             const int sample = design.delay * design.sps - m;
             const int ahead = floor_div(sample, design.sps);
-            const std::ptrdiff_t lane = r * design.sps + floor_mod(sample, design.sps);
-            taps.push_back({lane * d_lane_stride + ahead, sample_t(dense(stream, r, m) * scale)});
+            const std::ptrdiff_t branch = r * design.sps + floor_mod(sample, design.sps);
+            taps.push_back(
+                {branch * d_branch_stride + ahead, sample_t(dense(stream, r, m) * scale)});
             d_behind = std::min(d_behind, ahead);
             d_ahead = std::max(d_ahead, ahead);
         }
@@ -74,21 +75,21 @@ void feedforward_filter::restart(std::int64_t position, bool direct)
     const int span = d_ahead - d_behind + 1;
     d_uses_transform =
         !direct && !d_has_conjugate_taps &&
-        d_transform.cost(span, d_lanes, static_cast<int>(d_taps.size())) < direct_cost;
+        d_transform.cost(span, d_branches, static_cast<int>(d_taps.size())) < direct_cost;
     if (d_uses_transform) {
-        d_transform.set_taps(taps_by_lane(), d_lanes, d_behind, span);
+        d_transform.set_taps(taps_by_branch(), d_branches, d_behind, span);
         d_transform.restart(position);
     }
 }
 
-stream_taps feedforward_filter::taps_by_lane() const
+stream_taps feedforward_filter::taps_by_branch() const
 {
     stream_taps result(d_taps.size());
     for (std::size_t t = 0; t < d_taps.size(); ++t) {
         for (const kernels::tap& tap : d_taps[t]) {
             const auto shifted = static_cast<int>(tap.offset - d_behind);
             result[t].push_back(
-                {shifted / d_lane_stride, shifted % d_lane_stride + d_behind, tap.weight});
+                {shifted / d_branch_stride, shifted % d_branch_stride + d_behind, tap.weight});
         }
     }
     return result;
@@ -104,7 +105,7 @@ int feedforward_filter::lookahead() const
     return std::max(0, d_uses_transform ? d_transform.lookahead() : d_ahead);
 }
 
-void feedforward_filter::run(const lane_store& store, std::int64_t position, int count,
+void feedforward_filter::run(const branch_store& store, std::int64_t position, int count,
                              sample_t* const* outputs)
 {
     if (d_uses_transform) {
@@ -121,7 +122,7 @@ void feedforward_filter::run(const lane_store& store, std::int64_t position, int
     }
 }
 
-void feedforward_filter::run_conjugate(const lane_store& store, std::int64_t position, int count,
+void feedforward_filter::run_conjugate(const branch_store& store, std::int64_t position, int count,
                                        sample_t* const* outputs) const
 {
     for (std::size_t t = 0; t < d_conjugate_taps.size(); ++t) {

@@ -9,14 +9,14 @@ namespace gr::sparse_eq
 {
 
 /*!
- * A design's feedforward half, unbiased and with its delay absorbed. It reads a lane_store whose
- * lane r * sps + p holds sample phase p of antenna r, and takes the cheaper of two routes: active
+ * A design's feedforward half, unbiased and with its delay absorbed. It reads a branch_store whose
+ * branch r * sps + p holds sample phase p of antenna r, and takes the cheaper of two routes: active
  * taps one by one, or overlap-save.
  */
 class feedforward_filter
 {
 public:
-    feedforward_filter(int n_tx, int lanes, int lane_stride);
+    feedforward_filter(int n_tx, int branches, int branch_stride);
 
     //! The design must have passed check_runnable(). Follow with restart(). Taps that run only
     //! `briefly` are not worth sorting for speed.
@@ -33,9 +33,9 @@ public:
     int lookahead() const;
 
     //! Positions must run on from the last call or restart().
-    void run(const lane_store& store, std::int64_t position, int count, sample_t* const* outputs);
+    void run(const branch_store& store, std::int64_t position, int count, sample_t* const* outputs);
     //! The conjugate of what the conjugate taps give, which is linear in the samples.
-    void run_conjugate(const lane_store& store, std::int64_t position, int count,
+    void run_conjugate(const branch_store& store, std::int64_t position, int count,
                        sample_t* const* outputs) const;
     bool has_conjugate_taps() const { return d_has_conjugate_taps; }
 
@@ -48,10 +48,10 @@ public:
 private:
     void list_taps(const complex_array<3>& dense, const equalizer_design& design, int stream,
                    std::vector<kernels::tap>& taps);
-    stream_taps taps_by_lane() const;
+    stream_taps taps_by_branch() const;
 
-    int d_lanes;
-    int d_lane_stride;
+    int d_branches;
+    int d_branch_stride;
     int d_behind = 0;
     int d_ahead = 0;
     std::vector<std::vector<kernels::tap>> d_taps;

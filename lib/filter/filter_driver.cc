@@ -11,9 +11,9 @@ constexpr int filtered_stride = decision_stage::batch + 24;
 
 } // namespace
 
-filter_driver::filter_driver(const lane_store& samples, int n_tx,
+filter_driver::filter_driver(const branch_store& samples, int n_tx,
                              const std::vector<std::vector<sample_t>>& constellations)
-    : d_n_tx(n_tx), d_filter(n_tx, samples.lanes(), samples.stride())
+    : d_n_tx(n_tx), d_filter(n_tx, samples.branches(), samples.stride())
 {
     if (!constellations.front().empty()) {
         d_decisions.emplace(constellations, n_tx);
@@ -33,8 +33,8 @@ void filter_driver::set_taps(const equalizer_design& design, bool briefly)
     }
 }
 
-void filter_driver::run(const lane_store& samples, std::int64_t position, int count,
-                        const kernels::stream_pointers& soft, sample_t* turns,
+void filter_driver::run(const branch_store& samples, std::int64_t position, int count,
+                        const kernels::stream_pointers& soft, sample_t* phasors,
                         block_report* reports)
 {
     kernels::stream_pointers filtered = soft;
@@ -47,7 +47,7 @@ void filter_driver::run(const lane_store& samples, std::int64_t position, int co
         d_filter.run_conjugate(samples, position, count, &filtered[d_n_tx]);
     }
     if (d_decisions && reports != nullptr) {
-        d_decisions->run_whole(filtered, soft, count, turns, reports);
+        d_decisions->run_whole(filtered, soft, count, phasors, reports);
     } else if (d_decisions) {
         d_decisions->run(filtered, soft, count);
     } else if (conjugate) {
@@ -62,13 +62,13 @@ void filter_driver::run(const lane_store& samples, std::int64_t position, int co
 }
 
 // Each filter is normalized by its own input, so the input level does not matter.
-void filter_driver::adapt(const lane_store& samples, std::int64_t position, float step_size)
+void filter_driver::adapt(const branch_store& samples, std::int64_t position, float step_size)
 {
     alignas(64) std::array<sample_t, kernels::loop_block> errors;
     for (int t = 0; t < d_n_tx; ++t) {
         std::vector<kernels::tap>& taps = d_filter.taps(t);
         const auto count = static_cast<int>(taps.size());
-        d_gradient.resize(std::max(d_gradient.size(), taps.size() + lane_store::padding));
+        d_gradient.resize(std::max(d_gradient.size(), taps.size() + branch_store::padding));
         d_decisions->block_errors(t, errors.data());
         const float energy =
             kernels::correlate_errors(samples.at(position - kernels::loop_block), taps.data(),

@@ -9,12 +9,12 @@
 namespace gr::sparse_eq
 {
 
-//! Runs a design on lanes of samples: the feedforward filter, then the decisions.
+//! Runs a design on branches of samples: the feedforward filter, then the decisions.
 class filter_driver
 {
 public:
     //! With no constellation there are no decisions: no feedback, carrier loop or adaptation.
-    filter_driver(const lane_store& samples, int n_tx,
+    filter_driver(const branch_store& samples, int n_tx,
                   const std::vector<std::vector<sample_t>>& constellations);
 
     //! Follow with filter().restart().
@@ -26,13 +26,13 @@ public:
     decision_stage* decisions() { return d_decisions ? &*d_decisions : nullptr; }
     const decision_stage* decisions() const { return d_decisions ? &*d_decisions : nullptr; }
 
-    //! Up to decision_stage::batch symbols. With `turns` and `reports`, as its run_whole().
-    void run(const lane_store& samples, std::int64_t position, int count,
-             const kernels::stream_pointers& soft, sample_t* turns = nullptr,
+    //! Up to decision_stage::batch symbols. With `phasors` and `reports`, as its run_whole().
+    void run(const branch_store& samples, std::int64_t position, int count,
+             const kernels::stream_pointers& soft, sample_t* phasors = nullptr,
              block_report* reports = nullptr);
 
     //! One step of normalized LMS, on the block that ended just before this position.
-    void adapt(const lane_store& samples, std::int64_t position, float step_size);
+    void adapt(const branch_store& samples, std::int64_t position, float step_size);
 
 private:
     int d_n_tx;

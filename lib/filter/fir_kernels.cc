@@ -109,22 +109,23 @@ HWY_INLINE vector load_sanitized(const sample_t* from)
     return hn::IfThenElseZero(hn::Lt(hn::Abs(value), hn::Set(tag(), largest_sample)), value);
 }
 
-void split_phases(const sample_t* input, int sps, sample_t* lanes, int lane_stride, int count)
+void split_phases(const sample_t* input, int sps, sample_t* branches, int branch_stride, int count)
 {
     const hn::Repartition<std::uint64_t, tag> whole;
     int done = 0;
     for (; sps == 1 && done + samples <= count; done += samples) {
-        store(load_sanitized(input + done), lanes + done);
+        store(load_sanitized(input + done), branches + done);
     }
     for (; sps == 2 && done + samples <= count; done += samples) {
         const auto early = hn::BitCast(whole, load_sanitized(input + 2 * done));
         const auto late = hn::BitCast(whole, load_sanitized(input + 2 * done + samples));
-        store(hn::BitCast(tag(), hn::ConcatEven(whole, late, early)), lanes + done);
-        store(hn::BitCast(tag(), hn::ConcatOdd(whole, late, early)), lanes + lane_stride + done);
+        store(hn::BitCast(tag(), hn::ConcatEven(whole, late, early)), branches + done);
+        store(hn::BitCast(tag(), hn::ConcatOdd(whole, late, early)),
+              branches + branch_stride + done);
     }
     for (; done < count; ++done) {
         for (int phase = 0; phase < sps; ++phase) {
-            lanes[phase * lane_stride + done] = sanitized(input[done * sps + phase]);
+            branches[phase * branch_stride + done] = sanitized(input[done * sps + phase]);
         }
     }
 }
@@ -187,9 +188,9 @@ void order_for_speed(std::vector<tap>& taps)
                    [](const auto& entry) { return entry.second; });
 }
 
-void split_phases(const sample_t* input, int sps, sample_t* lanes, int lane_stride, int count)
+void split_phases(const sample_t* input, int sps, sample_t* branches, int branch_stride, int count)
 {
-    HWY_DYNAMIC_DISPATCH(split_phases)(input, sps, lanes, lane_stride, count);
+    HWY_DYNAMIC_DISPATCH(split_phases)(input, sps, branches, branch_stride, count);
 }
 
 void multiply_spectra(const sample_t* a, const sample_t* b, sample_t* sum, int count,

@@ -11,7 +11,7 @@ namespace gr::sparse_eq::kernels
 {
 
 struct tap {
-    std::ptrdiff_t offset; //!< from the present symbol, in a lane_store
+    std::ptrdiff_t offset; //!< from the present symbol, in a branch_store
     sample_t weight;
 };
 
@@ -21,8 +21,8 @@ void sparse_fir(const sample_t* input, const tap* taps, int tap_count, sample_t*
 //! Any order is right, but in this one pairs of taps share their loads.
 void order_for_speed(std::vector<tap>& taps);
 
-//! Deals `count` whole symbols of sanitized samples out to sps lanes.
-void split_phases(const sample_t* input, int sps, sample_t* lanes, int lane_stride, int count);
+//! Deals `count` whole symbols of sanitized samples out to sps branches.
+void split_phases(const sample_t* input, int sps, sample_t* branches, int branch_stride, int count);
 
 //! sum = a * b, or with `accumulate`, sum += a * b. The count is a multiple of 8.
 void multiply_spectra(const sample_t* a, const sample_t* b, sample_t* sum, int count,

@@ -26,7 +26,7 @@ bool follow(const following_job& job, symbol_loop* loop, int count)
                 kernels::distant_echoes(stage.feedback[t], stage.decisions + k, distant[t]);
             }
         }
-        const sample_t turn = loop != nullptr ? sample_t(state.turn) : job.turns[k];
+        const sample_t phasor = loop != nullptr ? sample_t(state.phasor) : job.phasors[k];
         const symbol_rule rule = job.rules[k];
         float lead = 0;
         for (int t = 0; t < streams; ++t) {
@@ -38,34 +38,34 @@ bool follow(const following_job& job, symbol_loop* loop, int count)
                 echoes += tap->weight * stage.decisions[k + tap->offset];
             }
             echoes += feedback.newest * decision[-1];
-            sample_t turned = stage.filtered[t][k] * turn;
-            sample_t tangent(0, turned.imag());
+            sample_t rotated = stage.filtered[t][k] * phasor;
+            sample_t tangent(0, rotated.imag());
             if (!Simple && job.conjugate[t] != nullptr) {
-                const sample_t image = std::conj(job.conjugate[t][k] * turn);
-                job.tangents[t][k] = tangent = turned - image;
-                turned += image;
+                const sample_t image = std::conj(job.conjugate[t][k] * phasor);
+                job.tangents[t][k] = tangent = rotated - image;
+                rotated += image;
                 for (const kernels::feedback_tap& tap : feedback.conjugate) {
                     echoes += tap.weight * std::conj(stage.decisions[k + tap.offset] - centre);
                 }
             }
-            const sample_t soft = turned - step * echoes;
+            const sample_t soft = rotated - step * echoes;
             const sample_t symbol =
                 rule.known != nullptr ? rule.known[t] : rule.constellation->decide(soft);
             const sample_t error = soft - symbol;
-            job.turned[t][k] = turned;
+            job.rotated[t][k] = rotated;
             stage.soft[t][k] = soft;
             *decision = symbol * per_step + centre;
             const bool is_proper = Simple || job.detectors == nullptr;
             lead +=
-                job.lead_weights[t] * (is_proper ? (error * std::conj(turned)).imag()
-                                                 : job.detectors[t].lead(turned, tangent, error));
+                job.lead_weights[t] * (is_proper ? (error * std::conj(rotated)).imag()
+                                                 : job.detectors[t].lead(rotated, tangent, error));
             error_left -=
                 job.error_weights[t] * (is_proper ? std::norm(error) : error.real() * error.real());
         }
         if (error_left < 0) {
             return false;
         }
-        job.turns[k] = turn;
+        job.phasors[k] = phasor;
         // A spike, or a NaN, must not throw the loop.
         state.step(std::abs(lead) < 1.5F ? lead : 0);
     }

@@ -17,12 +17,12 @@ struct symbol_rule {
 };
 
 struct following_job {
-    kernels::decision_job decisions; //!< whose `filtered` is not yet turned
+    kernels::decision_job decisions; //!< whose `filtered` is not yet derotated
     const symbol_rule* rules;
     const float* lead_weights;  //!< of each stream's Im(e conj(f)), for a sum in radians
     const float* error_weights; //!< of each stream's |e|^2
-    kernels::stream_pointers turned;
-    sample_t* turns;
+    kernels::stream_pointers rotated;
+    sample_t* phasors;
     //! Of each stream, if the taps are widely linear.
     const improper_detector* detectors = nullptr;
     //! With conjugate taps: v as it comes, and room for d. See improper_detector.
@@ -31,7 +31,7 @@ struct following_job {
     float error_limit = std::numeric_limits<float>::infinity();
 };
 
-//! The decision loop with the carrier loop inside it, symbol by symbol. With no loop, the turns
+//! The decision loop with the carrier loop inside it, symbol by symbol. With no loop, the phasors
 //! are read instead of written. Gives up, and returns false, once the errors add up to the limit.
 bool decide_following(const following_job& job, symbol_loop* loop, int count);
 

@@ -33,7 +33,7 @@ void improper_detector::weigh()
     d_scale = d_power / std::max(slope, std::sqrt(slope * d_power));
 }
 
-kernels::block_sums improper_detector::measure(const sample_t* turned, const sample_t* tangents,
+kernels::block_sums improper_detector::measure(const sample_t* rotated, const sample_t* tangents,
                                                const sample_t* soft, const sample_t* decisions,
                                                const slicer& units, int count)
 {
@@ -44,8 +44,8 @@ kernels::block_sums improper_detector::measure(const sample_t* turned, const sam
     float tangent_power = 0;
     if (d_is_real) {
         for (int k = 0; k < count; ++k) {
-            const float f = turned[k].real();
-            const float b = turned[k].imag();
+            const float f = rotated[k].real();
+            const float b = rotated[k].imag();
             const float e =
                 soft[k].real() - (decisions[k].real() - units.centre.real()) * units.step;
             power += f * f;
@@ -59,9 +59,9 @@ kernels::block_sums improper_detector::measure(const sample_t* turned, const sam
     } else {
         for (int k = 0; k < count; ++k) {
             const sample_t e = soft[k] - units.to_symbol(decisions[k]);
-            power += std::norm(turned[k]);
+            power += std::norm(rotated[k]);
             error += std::norm(e);
-            along += (e * std::conj(turned[k])).real();
+            along += (e * std::conj(rotated[k])).real();
             across += (e * std::conj(tangents[k])).imag();
             tangent_power += std::norm(tangents[k]);
         }

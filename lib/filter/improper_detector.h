@@ -32,10 +32,10 @@ public:
     /*!
      * A block's sums as those of a strictly linear stream with the same decisions. For real symbols
      * that one would have as much noise again in its imaginary part.
-     * \param turned the filter's output; for real symbols its imaginary part is b
+     * \param rotated the filter's output; for real symbols its imaginary part is b
      * \param tangents d; unused for real symbols
      */
-    kernels::block_sums measure(const sample_t* turned, const sample_t* tangents,
+    kernels::block_sums measure(const sample_t* rotated, const sample_t* tangents,
                                 const sample_t* soft, const sample_t* decisions,
                                 const slicer& units, int count);
     //! Takes in the block that was measured last.

@@ -13,15 +13,15 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::sparse_eq::kernels::HWY_NAMESPACE
 {
 
-void rotate(const sample_t* input, const sample_t* turns, sample_t* output, int count)
+void rotate(const sample_t* input, const sample_t* phasors, sample_t* output, int count)
 {
     int done = 0;
     for (; done + samples <= count; done += samples) {
-        store(times(load(input + done), turns[done / loop_block]), output + done);
+        store(times(load(input + done), phasors[done / loop_block]), output + done);
     }
     if (done < count) {
         sample_t last[samples];
-        store(times(load(input + done), turns[done / loop_block]), last);
+        store(times(load(input + done), phasors[done / loop_block]), last);
         std::copy_n(last, count - done, output + done);
     }
 }
@@ -55,13 +55,13 @@ void measure_blocks(const sample_t* filtered, const sample_t* soft, const sample
 }
 
 void decision_errors(const sample_t* soft, const sample_t* decisions, const slicer& constellation,
-                     float aim, const sample_t& turn, sample_t* errors)
+                     float aim, const sample_t& phasor, sample_t* errors)
 {
     const vector centre = pairs(constellation.centre.real(), constellation.centre.imag());
     const vector step = hn::Set(tag(), aim * constellation.step);
     for (int i = 0; i < loop_block; i += samples) {
         store(times(hn::NegMulAdd(hn::Sub(load(decisions + i), centre), step, load(soft + i)),
-                    std::conj(turn)),
+                    std::conj(phasor)),
               errors + i);
     }
 }
@@ -132,14 +132,14 @@ HWY_EXPORT(correlate_errors);
 HWY_EXPORT(decision_errors);
 
 void decision_errors(const sample_t* soft, const sample_t* decisions, const slicer& constellation,
-                     float aim, const sample_t& turn, sample_t* errors)
+                     float aim, const sample_t& phasor, sample_t* errors)
 {
-    HWY_DYNAMIC_DISPATCH(decision_errors)(soft, decisions, constellation, aim, turn, errors);
+    HWY_DYNAMIC_DISPATCH(decision_errors)(soft, decisions, constellation, aim, phasor, errors);
 }
 
-void rotate(const sample_t* input, const sample_t* turns, sample_t* output, int count)
+void rotate(const sample_t* input, const sample_t* phasors, sample_t* output, int count)
 {
-    HWY_DYNAMIC_DISPATCH(rotate)(input, turns, output, count);
+    HWY_DYNAMIC_DISPATCH(rotate)(input, phasors, output, count);
 }
 
 void measure_blocks(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,

@@ -11,9 +11,9 @@ namespace gr::sparse_eq::kernels
 
 constexpr int loop_block = 32;
 
-//! output = input * the turn of its block. Reads, but does not write, up to a vector past the
+//! output = input * the phasor of its block. Reads, but does not write, up to a vector past the
 //! count.
-void rotate(const sample_t* input, const sample_t* turns, sample_t* output, int count);
+void rotate(const sample_t* input, const sample_t* phasors, sample_t* output, int count);
 
 //! Sums over a block, of the feedforward output f and the error e = soft - decided symbol.
 struct block_sums {
@@ -32,9 +32,10 @@ struct block_sums {
 void measure_blocks(const sample_t* filtered, const sample_t* soft, const sample_t* decisions,
                     const slicer& constellation, block_sums* sums, int blocks);
 
-//! errors = (soft - aim * decided symbol) * conj(turn). Passed by value, `turn` stalls the call.
+//! errors = (soft - aim * decided symbol) * conj(phasor). Passed by value, `phasor` stalls the
+//! call.
 void decision_errors(const sample_t* soft, const sample_t* decisions, const slicer& constellation,
-                     float aim, const sample_t& turn, sample_t* errors);
+                     float aim, const sample_t& phasor, sample_t* errors);
 
 //! gradient[i] = sum over the block of errors * conj(tap i's input). Returns the inputs' energy.
 //! The gradient needs room for tap_count rounded up to a multiple of 8.

@@ -19,12 +19,12 @@ int block_for(int size, int span)
 }
 
 //! Fitted to the benchmark: cycles for each point of a transform, of a product and of a copy.
-double cycles_per_symbol(int size, int span, int lanes, int streams)
+double cycles_per_symbol(int size, int span, int branches, int streams)
 {
     const double transform = 1.9 + size / 2400.0;
     const double product = partitions_for(size, span) * size > 4096 ? 0.55 : 0.4;
-    const double point = (lanes + streams) * (transform + 0.3) +
-                         product * lanes * streams * partitions_for(size, span);
+    const double point = (branches + streams) * (transform + 0.3) +
+                         product * branches * streams * partitions_for(size, span);
     return (point * size + 200) / block_for(size, span);
 }
 
@@ -38,41 +38,41 @@ overlap_save::overlap_save()
     d_fft = &d_ffts.front();
 }
 
-const fft<float>& overlap_save::cheapest(int span, int lanes, int streams) const
+const fft<float>& overlap_save::cheapest(int span, int branches, int streams) const
 {
     return *std::min_element(d_ffts.begin(), d_ffts.end(), [&](const auto& a, const auto& b) {
-        return cycles_per_symbol(a.size(), span, lanes, streams) <
-               cycles_per_symbol(b.size(), span, lanes, streams);
+        return cycles_per_symbol(a.size(), span, branches, streams) <
+               cycles_per_symbol(b.size(), span, branches, streams);
     });
 }
 
-double overlap_save::cost(int span, int lanes, int streams) const
+double overlap_save::cost(int span, int branches, int streams) const
 {
-    return cycles_per_symbol(cheapest(span, lanes, streams).size(), span, lanes, streams);
+    return cycles_per_symbol(cheapest(span, branches, streams).size(), span, branches, streams);
 }
 
-void overlap_save::set_taps(const stream_taps& taps, int lanes, int behind, int span)
+void overlap_save::set_taps(const stream_taps& taps, int branches, int behind, int span)
 {
     const auto streams = static_cast<int>(taps.size());
-    d_fft = &cheapest(span, lanes, streams);
+    d_fft = &cheapest(span, branches, streams);
     const int size = d_fft->size();
     d_behind = behind;
     d_block = block_for(size, span);
     d_partitions = partitions_for(size, span);
-    d_lanes = lanes;
+    d_branches = branches;
     d_scratch.assign(size, 0);
-    d_inputs.assign(static_cast<std::size_t>(d_partitions) * lanes, d_scratch);
+    d_inputs.assign(static_cast<std::size_t>(d_partitions) * branches, d_scratch);
     d_outputs.assign(streams, d_scratch);
     d_responses.assign(streams * d_inputs.size(), d_scratch);
     for (int t = 0; t < streams; ++t) {
         for (spectrum& series : d_inputs) {
             std::fill(series.begin(), series.end(), 0.0F);
         }
-        for (const lane_tap& tap : taps[t]) {
+        for (const branch_tap& tap : taps[t]) {
             const int partition = d_partitions > 1 ? (tap.ahead - behind) / d_block : 0;
             const int place = tap.ahead - behind - partition * d_block;
             // Wrapped backwards, so that a block's good outputs come first.
-            input(partition, tap.lane)[(size - place) % size] =
+            input(partition, tap.branch)[(size - place) % size] =
                 tap.weight / static_cast<float>(size);
         }
         for (std::size_t i = 0; i < d_inputs.size(); ++i) {
@@ -92,7 +92,7 @@ std::int64_t overlap_save::limit(std::int64_t end) const
     return d_origin + (floor_div(end - 1 - lookahead() - d_origin, d_block) + 1) * d_block;
 }
 
-void overlap_save::run(const lane_store& store, std::int64_t position, int count,
+void overlap_save::run(const branch_store& store, std::int64_t position, int count,
                        sample_t* const* outputs)
 {
     for (int done = 0; done < count;) {
@@ -108,17 +108,17 @@ void overlap_save::run(const lane_store& store, std::int64_t position, int count
     }
 }
 
-void overlap_save::transform_input(const lane_store& store, std::int64_t block)
+void overlap_save::transform_input(const branch_store& store, std::int64_t block)
 {
-    for (int lane = 0; lane < d_lanes; ++lane) {
+    for (int branch = 0; branch < d_branches; ++branch) {
         std::copy_n(store.at(d_origin + block * d_block + d_behind) +
-                        std::ptrdiff_t{lane} * store.stride(),
+                        std::ptrdiff_t{branch} * store.stride(),
                     d_fft->size(), d_scratch.data());
-        d_fft->forward(d_scratch.data(), input(block, lane).data());
+        d_fft->forward(d_scratch.data(), input(block, branch).data());
     }
 }
 
-void overlap_save::compute_block(const lane_store& store)
+void overlap_save::compute_block(const branch_store& store)
 {
     ++d_computed;
     for (int partition = d_computed == 0 ? 0 : d_partitions - 1; partition < d_partitions;
@@ -128,10 +128,10 @@ void overlap_save::compute_block(const lane_store& store)
     const spectrum* response = d_responses.data();
     for (spectrum& output : d_outputs) {
         for (int partition = 0; partition < d_partitions; ++partition) {
-            for (int lane = 0; lane < d_lanes; ++lane, ++response) {
-                kernels::multiply_spectra(input(d_computed + partition, lane).data(),
+            for (int branch = 0; branch < d_branches; ++branch, ++response) {
+                kernels::multiply_spectra(input(d_computed + partition, branch).data(),
                                           response->data(), d_scratch.data(), d_fft->size(),
-                                          partition + lane > 0);
+                                          partition + branch > 0);
             }
         }
         d_fft->inverse(d_scratch.data(), output.data());

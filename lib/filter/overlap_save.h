@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "filter/branch_store.h"
 #include "filter/fir_kernels.h"
-#include "filter/lane_store.h"
 #include "support/fft.h"
 
 #include <vector>
@@ -10,14 +10,14 @@
 namespace gr::sparse_eq
 {
 
-//! One weight of a feedforward filter: on a lane, so many symbols ahead of the output.
-struct lane_tap {
-    int lane;
+//! One weight of a feedforward filter: on a branch, so many symbols ahead of the output.
+struct branch_tap {
+    int branch;
     int ahead;
     sample_t weight;
 };
 
-using stream_taps = std::vector<std::vector<lane_tap>>;
+using stream_taps = std::vector<std::vector<branch_tap>>;
 
 /*!
  * Filters by transforms, in blocks on a fixed grid, so that the cut into calls changes nothing.
@@ -32,10 +32,10 @@ public:
     overlap_save();
 
     //! Cycles a symbol at the best block size, roughly.
-    double cost(int span, int lanes, int streams) const;
+    double cost(int span, int branches, int streams) const;
 
     //! For taps that lie from `behind` to `behind + span - 1` symbols ahead of the output.
-    void set_taps(const stream_taps& taps, int lanes, int behind, int span);
+    void set_taps(const stream_taps& taps, int branches, int behind, int span);
     //! Starts the grid of blocks at this symbol.
     void restart(std::int64_t position);
 
@@ -44,18 +44,18 @@ public:
     //! How far past an output its block can reach.
     int lookahead() const { return d_behind + (d_partitions - 1) * d_block + d_fft->size() - 1; }
 
-    void run(const lane_store& store, std::int64_t position, int count, sample_t* const* outputs);
+    void run(const branch_store& store, std::int64_t position, int count, sample_t* const* outputs);
 
 private:
     using spectrum = volk::vector<sample_t>;
 
-    const fft<float>& cheapest(int span, int lanes, int streams) const;
-    void transform_input(const lane_store& store, std::int64_t block);
-    spectrum& input(std::int64_t block, int lane)
+    const fft<float>& cheapest(int span, int branches, int streams) const;
+    void transform_input(const branch_store& store, std::int64_t block);
+    spectrum& input(std::int64_t block, int branch)
     {
-        return d_inputs[block % d_partitions * d_lanes + lane];
+        return d_inputs[block % d_partitions * d_branches + branch];
     }
-    void compute_block(const lane_store& store);
+    void compute_block(const branch_store& store);
 
     std::vector<fft<float>> d_ffts;
     const fft<float>* d_fft;
@@ -63,9 +63,9 @@ private:
     int d_block = 1;
     std::int64_t d_origin = 0;
     int d_partitions = 1;
-    int d_lanes = 1;
+    int d_branches = 1;
     std::int64_t d_computed = -1;      //!< the latest block, counted from the origin
-    std::vector<spectrum> d_responses; //!< [stream, partition, lane]
+    std::vector<spectrum> d_responses; //!< [stream, partition, branch]
     std::vector<spectrum> d_inputs;
     std::vector<spectrum> d_outputs;
     spectrum d_scratch;

@@ -61,13 +61,13 @@ void retime(const sample_t* input, std::ptrdiff_t input_stride, sample_t* output
         const int row = std::min(static_cast<int>(place), fractions - 1);
         const auto rest = static_cast<float>(place - row);
         for (int phase = 0; phase < sps; ++phase) {
-            int lane = floor_mod(phase + whole - centre, sps);
+            int branch = floor_mod(phase + whole - centre, sps);
             int symbol = floor_div(phase + whole - centre, sps);
             for (int i = 0; i < length; ++i) {
-                taps[i] = {lane * input_stride + symbol,
+                taps[i] = {branch * input_stride + symbol,
                            table[row][i] + rest * (table[row + 1][i] - table[row][i])};
-                symbol += ++lane == sps ? 1 : 0;
-                lane = lane == sps ? 0 : lane;
+                symbol += ++branch == sps ? 1 : 0;
+                branch = branch == sps ? 0 : branch;
             }
             kernels::sparse_fir(input + begin, taps.data(), length,
                                 output + phase * output_stride + begin, end - begin);

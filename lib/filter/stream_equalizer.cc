@@ -82,7 +82,7 @@ bool stream_equalizer::has_strayed() const
 {
     const decision_stage* const decisions = d_driver.decisions();
     return !d_frame.follows || d_timing.engaged() ||
-           (decisions != nullptr && std::norm(decisions->carrier().turn() - 1.0F) > 0.01F);
+           (decisions != nullptr && std::norm(decisions->carrier().phasor() - 1.0F) > 0.01F);
 }
 
 void stream_equalizer::move_on(int symbols)
@@ -222,7 +222,7 @@ void stream_equalizer::produce(sample_t* const* outputs, int count)
 
 void stream_equalizer::produce_piece(const kernels::stream_pointers& soft, int count)
 {
-    const lane_store& samples = d_timing.engaged() ? *d_retimed : d_samples;
+    const branch_store& samples = d_timing.engaged() ? *d_retimed : d_samples;
     const std::int64_t start = d_timing.engaged() ? 0 : d_position;
     if (d_timing.engaged()) {
         // Adaptation and the timing detector look back over a whole block.

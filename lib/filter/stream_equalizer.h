@@ -64,8 +64,8 @@ private:
     int d_n_rx;
     int d_n_tx;
     int d_sps;
-    lane_store d_samples;
-    std::optional<lane_store> d_retimed; //!< holds one piece at a time
+    branch_store d_samples;
+    std::optional<branch_store> d_retimed; //!< holds one piece at a time
     filter_driver d_driver;
     timing_loop d_timing;
     int d_since_timing_update = 0;

@@ -43,7 +43,7 @@ void timing_loop::restart(bool same_link, double delay, double drift)
     d_measured = 0;
 }
 
-void timing_loop::measure(filter_driver& driver, const lane_store& samples, std::int64_t position,
+void timing_loop::measure(filter_driver& driver, const branch_store& samples, std::int64_t position,
                           int n_tx, int sps)
 {
     std::array<sample_t, loop_block> errors;

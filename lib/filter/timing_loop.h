@@ -32,8 +32,8 @@ public:
     //! New taps hold the timing at this delay. A drift measured with them replaces the loop's own.
     void restart(bool same_link, double delay, double drift);
     //! Takes in the block that ended just before this position.
-    void measure(filter_driver& driver, const lane_store& samples, std::int64_t position, int n_tx,
-                 int sps);
+    void measure(filter_driver& driver, const branch_store& samples, std::int64_t position,
+                 int n_tx, int sps);
     void update(int elapsed);
     //! Takes out whole symbols of a delay that has grown large, and returns them.
     int shed_delay();

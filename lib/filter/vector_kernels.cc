@@ -119,11 +119,11 @@ void divide(const sample_t* a, const sample_t* b, sample_t* quotient, int count)
     }
 }
 
-void modulate(const sample_t* input, const sample_t& dc, const sample_t* ramp, const sample_t& turn,
-              sample_t* output, int count)
+void modulate(const sample_t* input, const sample_t& dc, const sample_t* ramp,
+              const sample_t& phasor, sample_t* output, int count)
 {
     const vector offset = pairs(dc.real(), dc.imag());
-    const sample_t factor = turn;
+    const sample_t factor = phasor;
     int done = 0;
     for (; done + samples <= count; done += samples) {
         store(product(hn::Sub(load(input + done), offset), times(load(ramp + done), factor)),
@@ -131,10 +131,10 @@ void modulate(const sample_t* input, const sample_t& dc, const sample_t* ramp, c
     }
     if (done < count) {
         sample_t values[samples];
-        sample_t turns[samples];
+        sample_t phasors[samples];
         std::copy(input + done, input + count, values);
-        std::copy(ramp + done, ramp + count, turns);
-        store(product(hn::Sub(load(values), offset), times(load(turns), factor)), values);
+        std::copy(ramp + done, ramp + count, phasors);
+        store(product(hn::Sub(load(values), offset), times(load(phasors), factor)), values);
         std::copy_n(values, count - done, output + done);
     }
 }
@@ -213,10 +213,10 @@ void divide(const sample_t* a, const sample_t* b, sample_t* quotient, int count)
     HWY_DYNAMIC_DISPATCH(divide)(a, b, quotient, count);
 }
 
-void modulate(const sample_t* input, const sample_t& dc, const sample_t* ramp, const sample_t& turn,
-              sample_t* output, int count)
+void modulate(const sample_t* input, const sample_t& dc, const sample_t* ramp,
+              const sample_t& phasor, sample_t* output, int count)
 {
-    HWY_DYNAMIC_DISPATCH(modulate)(input, dc, ramp, turn, output, count);
+    HWY_DYNAMIC_DISPATCH(modulate)(input, dc, ramp, phasor, output, count);
 }
 
 void mix(sample_t* values, int count, std::complex<double> start, double frequency)

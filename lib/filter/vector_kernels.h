@@ -25,9 +25,9 @@ void correlate(const sample_t* values, const sample_t* pattern, int count, int l
 //! quotient = a / b. It reads and writes up to a vector past the count.
 void divide(const sample_t* a, const sample_t* b, sample_t* quotient, int count);
 
-//! output = (input - dc) * ramp * turn. No output's bits depend on where a call begins or ends.
-void modulate(const sample_t* input, const sample_t& dc, const sample_t* ramp, const sample_t& turn,
-              sample_t* output, int count);
+//! output = (input - dc) * ramp * phasor. No output's bits depend on where a call begins or ends.
+void modulate(const sample_t* input, const sample_t& dc, const sample_t* ramp,
+              const sample_t& phasor, sample_t* output, int count);
 
 //! values[k] *= start * exp(j * frequency * k)
 void mix(sample_t* values, int count, std::complex<double> start, double frequency);

@@ -36,30 +36,31 @@ frame_layout with_alternative(frame_layout layout, int alternative)
 {
     layout.known = training_of(layout, alternative);
     const auto& positions = layout.known->positions;
-    const auto first = std::lower_bound(positions.begin(), positions.end(), layout.anchor_offset);
+    const auto first =
+        std::lower_bound(positions.begin(), positions.end(), layout.sync_word_offset);
     if (first != positions.end()) {
-        layout.anchor = symbols_of(*layout.known, static_cast<int>(first - positions.begin()),
-                                   layout.anchor.extent(1));
+        layout.sync_word = symbols_of(*layout.known, static_cast<int>(first - positions.begin()),
+                                      layout.sync_word.extent(1));
     }
     return layout;
 }
 
 void check_alternatives(const frame_layout& layout)
 {
-    const int reach = std::min(layout.max_delay_spread, layout.anchor.extent(1) / 2);
-    std::vector<complex_array<2>> anchors{layout.anchor};
+    const int reach = std::min(layout.max_delay_spread, layout.sync_word.extent(1) / 2);
+    std::vector<complex_array<2>> sync_words{layout.sync_word};
     for (int later = 1; later <= static_cast<int>(layout.alternatives.size()); ++later) {
         require(layout.alternatives[later - 1]->positions == layout.known->positions,
                 "alternative {} has its known symbols in other places than the training", later);
-        anchors.push_back(with_alternative(layout, later).anchor);
+        sync_words.push_back(with_alternative(layout, later).sync_word);
         for (int earlier = 0; earlier < later; ++earlier) {
-            require(differ(anchors[earlier], anchors[later], 0),
+            require(differ(sync_words[earlier], sync_words[later], 0),
                     "alternatives {} and {} cannot be told apart: but for a gain, their longest "
                     "stretches of training are nearly the same",
                     earlier, later);
             for (int lag = 1; lag <= reach; ++lag) {
-                require(differ(anchors[earlier], anchors[later], lag) &&
-                            differ(anchors[earlier], anchors[later], -lag),
+                require(differ(sync_words[earlier], sync_words[later], lag) &&
+                            differ(sync_words[earlier], sync_words[later], -lag),
                         "alternatives {} and {} cannot be told apart: one is the other delayed by "
                         "{} symbols, as an echo within max_delay_spread would be",
                         earlier, later, lag);

@@ -178,7 +178,7 @@ void place_segments(const frame_format& format, frame_layout& layout)
     }
 }
 
-void choose_anchor(frame_layout& layout)
+void choose_sync_word(frame_layout& layout)
 {
     const std::vector<stretch> all = stretches_of(*layout.known);
     const stretch longest = *std::max_element(
@@ -188,12 +188,12 @@ void choose_anchor(frame_layout& layout)
     // estimate. The tracker still learns from every known symbol.
     constexpr int enough = 8192;
     const int unknowns = layout.n_tx * (layout.max_delay_spread + 1);
-    layout.anchor = symbols_of(*layout.known, longest.first,
-                               std::min(longest.length, std::max(enough, 4 * unknowns)));
-    layout.anchor_offset = layout.known->positions[longest.first];
-    layout.anchor_has_twin = std::count_if(all.begin(), all.end(), [&](stretch other) {
-                                 return other.length == longest.length;
-                             }) > 1;
+    layout.sync_word = symbols_of(*layout.known, longest.first,
+                                  std::min(longest.length, std::max(enough, 4 * unknowns)));
+    layout.sync_word_offset = layout.known->positions[longest.first];
+    layout.sync_word_has_twin = std::count_if(all.begin(), all.end(), [&](stretch other) {
+                                    return other.length == longest.length;
+                                }) > 1;
 }
 
 } // namespace
@@ -252,7 +252,7 @@ frame_layout::frame_layout(const frame_format& format)
     place_segments(format, *this);
     if (is_blind) {
         known = std::make_shared<known_symbols>();
-        anchor = complex_array<2>({n_tx, 0});
+        sync_word = complex_array<2>({n_tx, 0});
         return;
     }
 
@@ -265,7 +265,7 @@ frame_layout::frame_layout(const frame_format& format)
         check_runs(runs, *this);
         alternatives.push_back(merge_runs(runs, *this, level));
     }
-    choose_anchor(*this);
+    choose_sync_word(*this);
     check_alternatives(*this);
 }
 

@@ -62,10 +62,10 @@ struct frame_layout {
 
     //! The longest unbroken stretch of training, by which frames are found: [n_tx, length].
     //! A blind link has none.
-    complex_array<2> anchor;
-    int anchor_offset = 0;
+    complex_array<2> sync_word;
+    int sync_word_offset = 0;
     //! Whether another stretch is as long, and so might be taken for it.
-    bool anchor_has_twin = false;
+    bool sync_word_has_twin = false;
 };
 
 } // namespace gr::sparse_eq

@@ -19,10 +19,10 @@ sample_t factor_at(const frame_layout& layout, std::size_t index)
 }
 
 //! The constellations that scrambling makes of a layout's. Those with the same points are one.
-class turned_constellations
+class rotated_constellations
 {
 public:
-    explicit turned_constellations(const frame_layout& layout) : d_layout(layout)
+    explicit rotated_constellations(const frame_layout& layout) : d_layout(layout)
     {
         index_of(0, 1);
     }
@@ -80,7 +80,7 @@ std::shared_ptr<const known_symbols> scrambled(known_symbols known, const frame_
 
 void scramble_payload(const frame_layout& layout, frame_layout& sent)
 {
-    turned_constellations turned(layout);
+    rotated_constellations rotated(layout);
     sent.segments.clear();
     auto part = layout.segments.begin();
     auto known = layout.known->positions.begin();
@@ -93,7 +93,7 @@ void scramble_payload(const frame_layout& layout, frame_layout& sent)
             continue;
         }
         const bool inside = part != layout.segments.end() && part->begin <= k;
-        const int index = turned.index_of(inside ? part->constellation : 0, factor_at(layout, k));
+        const int index = rotated.index_of(inside ? part->constellation : 0, factor_at(layout, k));
         if (!sent.segments.empty() && sent.segments.back().end == k &&
             sent.segments.back().constellation == index) {
             ++sent.segments.back().end;
@@ -101,7 +101,7 @@ void scramble_payload(const frame_layout& layout, frame_layout& sent)
             sent.segments.push_back({k, k + 1, index});
         }
     }
-    sent.constellations = std::move(turned.all);
+    sent.constellations = std::move(rotated.all);
 }
 
 bool are_real(const std::vector<sample_t>& symbols)
@@ -147,8 +147,9 @@ void modulate(const frame_layout& layout, sample_t* symbols, int count, int inde
         }
     }
     for (int k = 0; layout.rotation != 0 && k < count; ++k) {
-        const double turns = layout.rotation * static_cast<double>(sent + k);
-        symbols[k] *= std::polar(1.0F, static_cast<float>(two_pi * (turns - std::floor(turns))));
+        const double phasors = layout.rotation * static_cast<double>(sent + k);
+        symbols[k] *=
+            std::polar(1.0F, static_cast<float>(two_pi * (phasors - std::floor(phasors))));
     }
 }
 

@@ -68,7 +68,7 @@ down_converter::down_converter(const front_end_options& options)
       d_filter(d_n_rx, d_step, matched_filter(options))
 {
     for (int k = 0; k < mixer_stride; ++k) {
-        d_turns[k] = sample_t(std::polar(1.0, -two_pi * d_carrier * k));
+        d_phasors[k] = sample_t(std::polar(1.0, -two_pi * d_carrier * k));
     }
 }
 
@@ -96,10 +96,10 @@ void down_converter::mix(const sample_t* const* inputs, int count)
     for (int done = 0, run = 0; done < count; done += run) {
         const auto skip = static_cast<int>((first + done) % mixer_stride);
         const double cycles = d_carrier * static_cast<double>(first + done - skip);
-        const sample_t turn(std::polar(1.0, -two_pi * (cycles - std::floor(cycles))));
+        const sample_t phasor(std::polar(1.0, -two_pi * (cycles - std::floor(cycles))));
         run = std::min(count - done, mixer_stride - skip);
         for (int r = 0; r < d_n_rx; ++r) {
-            kernels::rotate(inputs[r] + done, &d_turns[skip], turn,
+            kernels::rotate(inputs[r] + done, &d_phasors[skip], phasor,
                             d_filter.newest(r, count) + done, run);
         }
     }

@@ -39,7 +39,7 @@ private:
     int d_sps;
     double d_step;
     double d_carrier; //!< cycles a sample
-    std::array<sample_t, mixer_stride> d_turns;
+    std::array<sample_t, mixer_stride> d_phasors;
     click_blanker d_blanker;
     resampler d_filter;
 };

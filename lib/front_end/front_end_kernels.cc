@@ -45,12 +45,12 @@ HWY_INLINE vector product(vector a, vector b)
     return plus_j_times(hn::Mul(a, hn::DupEven(b)), hn::Mul(a, hn::DupOdd(b)));
 }
 
-void rotate(const sample_t* input, const sample_t* steps, sample_t turn, sample_t* output,
+void rotate(const sample_t* input, const sample_t* steps, sample_t phasor, sample_t* output,
             int count)
 {
     int k = 0;
     for (; k + samples <= count; k += samples) {
-        store(product(load(input + k), times(load(steps + k), turn)), output + k);
+        store(product(load(input + k), times(load(steps + k), phasor)), output + k);
     }
     if (k < count) {
         // The rest takes the same instructions, so that it rounds alike.
@@ -58,7 +58,7 @@ void rotate(const sample_t* input, const sample_t* steps, sample_t turn, sample_
         std::array<sample_t, samples> rest_steps{};
         std::copy(input + k, input + count, rest.begin());
         std::copy(steps + k, steps + count, rest_steps.begin());
-        store(product(load(rest.data()), times(load(rest_steps.data()), turn)), rest.data());
+        store(product(load(rest.data()), times(load(rest_steps.data()), phasor)), rest.data());
         std::copy_n(rest.begin(), count - k, output + k);
     }
 }
@@ -143,10 +143,10 @@ void peak_powers(const sample_t* input, int cell, float* peaks, int cells)
     HWY_DYNAMIC_DISPATCH(peak_powers)(input, cell, peaks, cells);
 }
 
-void rotate(const sample_t* input, const sample_t* steps, sample_t turn, sample_t* output,
+void rotate(const sample_t* input, const sample_t* steps, sample_t phasor, sample_t* output,
             int count)
 {
-    HWY_DYNAMIC_DISPATCH(rotate)(input, steps, turn, output, count);
+    HWY_DYNAMIC_DISPATCH(rotate)(input, steps, phasor, output, count);
 }
 
 void polyphase_fir(const sample_t* input, const filter_bank& bank, std::int64_t place,

@@ -14,8 +14,8 @@ constexpr int peak_group = 4;
 //! The largest power in each of `cells` runs of `cell` samples, a multiple of peak_group.
 void peak_powers(const sample_t* input, int cell, float* peaks, int cells);
 
-//! output[k] = input[k] * (turn * steps[k])
-void rotate(const sample_t* input, const sample_t* steps, sample_t turn, sample_t* output,
+//! output[k] = input[k] * (phasor * steps[k])
+void rotate(const sample_t* input, const sample_t* steps, sample_t phasor, sample_t* output,
             int count);
 
 //! Filters of one length, for evenly spaced fractions of a sample.

@@ -51,7 +51,7 @@ frame_layout plain(const frame_format& waveform)
             "packets cannot use a waveform with a rotation or a pilot");
     const frame_layout sent = as_sent(layout);
     layout.known = sent.known;
-    layout.anchor = sent.anchor;
+    layout.sync_word = sent.sync_word;
     layout.scrambling.clear();
     layout.alternatives.clear();
     return layout;
@@ -64,11 +64,11 @@ frame_layout lengthened(const frame_format& waveform)
     frame_layout layout = plain(waveform);
     const known_symbols& once = *layout.known;
     const int period = layout.frame_length;
-    const int anchor_end = layout.anchor_offset + layout.anchor.extent(1);
+    const int sync_word_end = layout.sync_word_offset + layout.sync_word.extent(1);
     known_symbols known = once;
     while (layout.frame_length - static_cast<int>(known.positions.size()) < least_room) {
         for (std::size_t i = 0; i < once.positions.size(); ++i) {
-            if (once.positions[i] < layout.anchor_offset || once.positions[i] >= anchor_end) {
+            if (once.positions[i] < layout.sync_word_offset || once.positions[i] >= sync_word_end) {
                 known.positions.push_back(layout.frame_length + once.positions[i]);
                 const sample_t* const symbols = &once.symbols[i * layout.n_tx];
                 known.symbols.insert(known.symbols.end(), symbols, symbols + layout.n_tx);
@@ -154,9 +154,9 @@ int packet_layout::data_symbols(const packet_header& header) const
     const int needed =
         (coded_bits(header.code, fragment_bytes(header) + check_bytes) + bits - 1) / bits;
     // Silence before a midamble would look like a fade to the receiver.
-    const auto before_anchor =
-        std::lower_bound(places.begin(), places.end(), frame.anchor_offset) - places.begin();
-    return std::max(needed, static_cast<int>(before_anchor) - header_symbols);
+    const auto before_sync_word =
+        std::lower_bound(places.begin(), places.end(), frame.sync_word_offset) - places.begin();
+    return std::max(needed, static_cast<int>(before_sync_word) - header_symbols);
 }
 
 int packet_layout::frame_length(const packet_header& header) const
@@ -165,7 +165,7 @@ int packet_layout::frame_length(const packet_header& header) const
         return frame.frame_length;
     }
     return std::max(places[header_symbols + data_symbols(header) - 1] + 1,
-                    frame.anchor_offset + frame.anchor.extent(1));
+                    frame.sync_word_offset + frame.sync_word.extent(1));
 }
 
 } // namespace gr::sparse_eq

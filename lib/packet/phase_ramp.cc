@@ -22,9 +22,9 @@ double remove_phase_ramp(const packet_layout& layout, const packet_header& heade
     const auto& points = layout.constellations[header.constellation];
     const int* const places = &layout.places[packet_layout::header_symbols];
     const int count = std::min(layout.data_symbols(header), most_symbols);
-    const double middle = layout.frame.anchor_offset + layout.frame.anchor.extent(1) / 2.0;
+    const double middle = layout.frame.sync_word_offset + layout.frame.sync_word.extent(1) / 2.0;
     const double furthest = std::max({places[count - 1] - middle, middle - places[0], 1.0});
-    const auto turn = [&](double slope, int place) {
+    const auto phasor = [&](double slope, int place) {
         return std::polar(1.0F, static_cast<float>(slope * (middle - place)));
     };
 
@@ -34,7 +34,7 @@ double remove_phase_ramp(const packet_layout& layout, const packet_header& heade
         const double slope = step * phase_step / furthest;
         double sum = 0;
         for (int k = 0; k < count; ++k) {
-            const sample_t back = turn(slope, places[k]);
+            const sample_t back = phasor(slope, places[k]);
             for (const auto& row : soft.symbols) {
                 float nearest = std::numeric_limits<float>::max();
                 for (const sample_t point : points) {
@@ -48,7 +48,7 @@ double remove_phase_ramp(const packet_layout& layout, const packet_header& heade
     }
     for (auto& row : soft.symbols) {
         for (std::size_t place = 0; place < row.size(); ++place) {
-            row[place] *= turn(best, static_cast<int>(place));
+            row[place] *= phasor(best, static_cast<int>(place));
         }
     }
     return best;

@@ -150,11 +150,12 @@ turbo_equalizer::columns turbo_equalizer::estimate_errors(const columns& channel
 {
     columns errors = columns::Zero(d_length, d_layout.n_tx);
     const double total = residual.squaredNorm() / static_cast<double>(residual.rows());
-    const int known_rows = d_layout.anchor.extent(1) - d_window + 1;
+    const int known_rows = d_layout.sync_word.extent(1) - d_window + 1;
     const double noise =
         known_rows < least_noise_rows
             ? total / 2
-            : residual.middleRows(d_layout.anchor_offset + d_window - 1, known_rows).squaredNorm() /
+            : residual.middleRows(d_layout.sync_word_offset + d_window - 1, known_rows)
+                      .squaredNorm() /
                   static_cast<double>(known_rows);
     const double signal = channel.squaredNorm();
     if (!(signal > 0 && noise > 0)) {

@@ -30,7 +30,7 @@ private:
     double variance_at(double distance) const;
 
     std::vector<sample_t> d_points;
-    //! Where the points lie on a line, the turn that makes them real, and else 0. Errors across
+    //! Where the points lie on a line, the rotation that makes them real, and else 0. Errors across
     //! that line are seen as they are, and an equalizer may have removed them.
     sample_t d_to_real = 0;
     std::vector<double> d_variances;

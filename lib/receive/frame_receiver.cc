@@ -22,7 +22,7 @@ constexpr int longest_search_back = 1 << 16;
 
 const frame_layout& checked(const frame_layout& layout)
 {
-    require(layout.frame_length > 0 || !layout.anchor_has_twin,
+    require(layout.frame_length > 0 || !layout.sync_word_has_twin,
             "an open frame needs a stretch of training that is longer than any other, to start at");
     require(!layout.constellation.empty(), "the receiver needs the frame's constellation");
     return layout;
@@ -92,7 +92,7 @@ std::int64_t frame_receiver::second_search_start() const
 {
     const std::int64_t usual = search_start(d_frame_start);
     return d_awaits_header
-               ? std::min(usual, d_frame_start + d_layout.anchor_offset + d_link.window())
+               ? std::min(usual, d_frame_start + d_layout.sync_word_offset + d_link.window())
                : usual;
 }
 
@@ -110,14 +110,14 @@ std::int64_t frame_receiver::settled() const
     return earliest - d_link.widest_window() - 32;
 }
 
-//! Where another frame's anchor could be, if the symbols up to this position were this frame's.
+//! Where another frame's sync word could be, if the symbols up to this position were this frame's.
 std::int64_t frame_receiver::search_start(std::int64_t sound_until) const
 {
-    const std::int64_t past_anchor =
-        d_frame_start + d_layout.anchor_offset + d_layout.anchor.extent(1) - d_finder.window() / 2;
+    const std::int64_t past_sync_word = d_frame_start + d_layout.sync_word_offset +
+                                        d_layout.sync_word.extent(1) - d_finder.window() / 2;
     const std::int64_t position = d_link.course().position;
-    return std::max({std::min(past_anchor, d_frame_start + d_layout.anchor_offset + d_frame_length -
-                                               d_link.window()),
+    return std::max({std::min(past_sync_word, d_frame_start + d_layout.sync_word_offset +
+                                                  d_frame_length - d_link.window()),
                      sound_until - d_link.window() - kernels::loop_block,
                      position - longest_search_back});
 }
@@ -359,7 +359,8 @@ bool frame_receiver::close_frame()
     }
     if (!d_outlook) {
         const bool broken = std::any_of(d_gaps.begin(), d_gaps.end(), [&](std::int64_t gap) {
-            return gap >= end - 1 && gap < end + d_layout.anchor_offset + d_layout.anchor.extent(1);
+            return gap >= end - 1 &&
+                   gap < end + d_layout.sync_word_offset + d_layout.sync_word.extent(1);
         });
         d_outlook =
             broken || d_awaits_header ? outlook::silent : d_link.check_next_training(d_queue);
@@ -375,7 +376,7 @@ bool frame_receiver::close_frame()
         } else if (d_outlook != outlook::same) {
             // One alternative may resemble another that comes a little late, so none is favoured.
             const std::int64_t due =
-                end + (window - d_finder.window()) / 2 + d_layout.anchor_offset;
+                end + (window - d_finder.window()) / 2 + d_layout.sync_word_offset;
             start_search(d_layout.alternatives.empty() ? std::optional(due) : std::nullopt);
         }
     }

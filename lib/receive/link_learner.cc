@@ -127,7 +127,7 @@ void link_learner::learn(link_course& course, const equalized_chunk& chunk)
     const int reach = d_shape.window + echo_search::reach_after(d_shape.window);
     const double nonzero = d_tracker.kept_taps();
     const bool settled = d_age >= d_young_until && d_tracker.memory() >= longest_chunk &&
-                         d_tracker.experience() > symbols_per_tap * nonzero / d_shape.lanes();
+                         d_tracker.experience() > symbols_per_tap * nonzero / d_shape.branches();
     const int start = settled ? std::max(chunk.count - longest_chunk / 4, 0) : 0;
     for (int t = 0; t < d_shape.n_tx; ++t) {
         const int first = std::max(start - reach, 0);
@@ -137,11 +137,11 @@ void link_learner::learn(link_course& course, const equalized_chunk& chunk)
                            [](sample_t symbol) { return std::conj(symbol); });
             decided = symbols(t) + first;
         }
-        kernels::divide(decided, chunk.turns + first, symbols(t) + first, chunk.count - first);
+        kernels::divide(decided, chunk.phasors + first, symbols(t) + first, chunk.count - first);
         std::fill_n(symbols(t) + chunk.count, echo_search::reach_before(d_shape.window) + 16, 0.0F);
     }
     d_residual.form(d_shape, d_tracker.taps(), chunk.samples.after(start),
-                    lanes_view{symbols(0), d_stride}.after(start), &d_sample_weights[start],
+                    branches_view{symbols(0), d_stride}.after(start), &d_sample_weights[start],
                     chunk.count - start);
 
     bool has_risen = false;
@@ -211,7 +211,7 @@ bool link_learner::symbols_repeat() const
     return false;
 }
 
-void link_learner::search(link_course& course, lanes_view samples, int start)
+void link_learner::search(link_course& course, branches_view samples, int start)
 {
     const bool young = d_age < d_young_until;
     if (d_age < std::min({d_next_image_search, d_next_echo_search, d_next_tone_search}) ||

@@ -15,9 +15,9 @@ namespace gr::sparse_eq
 struct equalized_chunk {
     int index; //!< of the first symbol in the frame
     int count;
-    lanes_view samples;
-    lanes_view decisions;
-    const sample_t* turns; //!< that the carrier loop gave each symbol
+    branches_view samples;
+    branches_view decisions;
+    const sample_t* phasors; //!< that the carrier loop gave each symbol
     const std::vector<block_verdict>& verdicts;
     const known_symbols& known;
 };
@@ -65,7 +65,7 @@ public:
 private:
     sample_t* symbols(int stream) { return &d_symbols[stream * d_stride + d_history]; }
     void weigh_samples(const equalized_chunk& chunk);
-    void search(link_course& course, lanes_view samples, int start);
+    void search(link_course& course, branches_view samples, int start);
     bool symbols_repeat() const;
     bool seeks_image() const;
 
@@ -83,7 +83,7 @@ private:
     channel_model d_model;
     echo_lags d_echoes{};
 
-    std::vector<sample_t> d_symbols; //!< the decisions, turned as the samples are
+    std::vector<sample_t> d_symbols; //!< the decisions, rotated as the samples are
     std::vector<float> d_symbol_weights;
     std::vector<float> d_sample_weights;
     int d_unexplained = 0; //!< symbol periods that still hear an unknown past

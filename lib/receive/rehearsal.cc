@@ -37,31 +37,32 @@ double noise_of(const channel_model& model)
     return sum;
 }
 
-//! A fit to a longer anchor that starts where the first did, if it bears the first out.
-std::optional<first_estimate> refitted(const channel_estimate& at_anchor,
+//! A fit to a longer sync word that starts where the first did, if it bears the first out.
+std::optional<first_estimate> refitted(const channel_estimate& at_sync_word,
                                        const frame_layout& longer, const sample_queue& queue,
                                        int sps, int widest_window)
 {
     std::optional<training_fit> fit;
     try {
-        fit.emplace(longer, queue.n_rx(), sps, at_anchor.tones.size() > 1);
+        fit.emplace(longer, queue.n_rx(), sps, at_sync_word.tones.size() > 1);
     } catch (const std::invalid_argument&) {
         return std::nullopt; // the decisions are too alike to tell the lags apart
     }
-    const int gained = fit->window() - at_anchor.model.channel.extent(2) / sps;
+    const int gained = fit->window() - at_sync_word.model.channel.extent(2) / sps;
     if (gained < 0 || fit->window() > widest_window) {
         return std::nullopt;
     }
-    link_course course = at_anchor;
+    link_course course = at_sync_word;
     course.move_origin(-gained / 2, sps);
     fit_result result = fit->fit(queue, course, true);
     fit->add_image(queue, result);
     // Wrong decisions, or a fade, leave more over than the short fit did.
-    if (!(noise_of(result.estimate.model) < 4 * noise_of(at_anchor.model))) {
+    if (!(noise_of(result.estimate.model) < 4 * noise_of(at_sync_word.model))) {
         return std::nullopt;
     }
-    result.estimate.alternative = at_anchor.alternative;
-    return first_estimate{std::move(result.estimate), longer.anchor.extent(1) - fit->window() + 1};
+    result.estimate.alternative = at_sync_word.alternative;
+    return first_estimate{std::move(result.estimate),
+                          longer.sync_word.extent(1) - fit->window() + 1};
 }
 
 } // namespace
@@ -69,21 +70,21 @@ std::optional<first_estimate> refitted(const channel_estimate& at_anchor,
 std::optional<first_estimate> rehearsed(const first_estimate& found, const frame_layout& layout,
                                         const sample_queue& queue, int sps, tracked_link& link)
 {
-    const int offset = layout.anchor_offset;
+    const int offset = layout.sync_word_offset;
     const int length = std::min({layout.span() - offset, 2 * offset, longest_rehearsal});
-    if (length < 2 * layout.anchor.extent(1)) {
+    if (length < 2 * layout.sync_word.extent(1)) {
         return found;
     }
-    channel_estimate at_anchor = found.estimate;
-    at_anchor.move_origin(offset, sps);
-    link.start(at_anchor, found.symbols, offset);
+    channel_estimate at_sync_word = found.estimate;
+    at_sync_word.move_origin(offset, sps);
+    link.start(at_sync_word, found.symbols, offset);
     if (!queue.reaches((link.end_of_input(length) + link.longest_wait()) * sps)) {
         return std::nullopt;
     }
 
     frame_layout longer = layout;
-    longer.anchor = complex_array<2>({layout.n_tx, length});
-    const known_symbols& known = *training_of(layout, at_anchor.alternative);
+    longer.sync_word = complex_array<2>({layout.n_tx, length});
+    const known_symbols& known = *training_of(layout, at_sync_word.alternative);
     received_chunk chunk;
     while (link.index() < offset + length) {
         if (!link.advance(queue, std::min(link.next_count(), offset + length - link.index()),
@@ -92,12 +93,12 @@ std::optional<first_estimate> rehearsed(const first_estimate& found, const frame
         }
         for (int t = 0; t < layout.n_tx; ++t) {
             for (int k = 0; k < chunk.size(); ++k) {
-                longer.anchor(t, chunk.index + k - offset) =
+                longer.sync_word(t, chunk.index + k - offset) =
                     decided(layout, known, chunk.index + k, t, chunk.soft[t][k]);
             }
         }
     }
-    auto better = refitted(at_anchor, longer, queue, sps, link.widest_window());
+    auto better = refitted(at_sync_word, longer, queue, sps, link.widest_window());
     if (!better) {
         return found;
     }

@@ -13,9 +13,10 @@ struct first_estimate {
 };
 
 /*!
- * Symbols that come before the anchor need its carrier traced back, further than a short anchor's
- * own estimate of the frequency allows. So the link first runs on from the anchor, unseen, and its
- * decisions lengthen the anchor for a second fit. Returns nothing while it waits for samples.
+ * Symbols that come before the sync word need its carrier traced back, further than a short sync
+ * word's own estimate of the frequency allows. So the link first runs on from the sync word,
+ * unseen, and its decisions lengthen the sync word for a second fit. Returns nothing while it waits
+ * for samples.
  */
 std::optional<first_estimate> rehearsed(const first_estimate& found, const frame_layout& layout,
                                         const sample_queue& queue, int sps, tracked_link& link);

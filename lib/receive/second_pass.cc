@@ -15,11 +15,11 @@ constexpr int stride = 2048;
 
 } // namespace
 
-second_pass::second_pass(const frame_layout& layout, lane_store& samples)
+second_pass::second_pass(const frame_layout& layout, branch_store& samples)
     : d_layout(layout), d_samples(samples),
-      d_filter(layout.n_tx, samples.lanes(), samples.stride()),
+      d_filter(layout.n_tx, samples.branches(), samples.stride()),
       d_decisions(layout.constellations, layout.n_tx), d_past(std::make_shared<known_symbols>()),
-      d_turns(most_symbols), d_unit_turns(stride),
+      d_phasors(most_symbols), d_unit_phasors(stride),
       d_filtered(static_cast<std::size_t>(layout.n_tx) * stride), d_decided(d_filtered),
       d_reports(stride / kernels::loop_block)
 {
@@ -51,7 +51,7 @@ void second_pass::open(const decision_stage& first_pass, std::shared_ptr<const k
 }
 
 void second_pass::note_forecast(const link_course& course, const channel_tracker& tracker,
-                                const equalizer_design& taps, const sample_t* turns, int count)
+                                const equalizer_design& taps, const sample_t* phasors, int count)
 {
     grow_to(d_chunks, ++d_chunk_count);
     first_result& chunk = d_chunks[d_chunk_count - 1];
@@ -61,7 +61,7 @@ void second_pass::note_forecast(const link_course& course, const channel_tracker
     chunk.time = tracker.now();
     chunk.taps = taps;
     tracker.save(chunk.outlook);
-    std::copy_n(turns, count, &d_turns[d_symbol_count]);
+    std::copy_n(phasors, count, &d_phasors[d_symbol_count]);
     d_symbol_count += count;
 }
 
@@ -125,11 +125,11 @@ void second_pass::equalize(int offset, int first, int count, const kernels::stre
     }
     d_filter.run(d_samples, offset, count, filtered.data());
     for (int t = 0; t < n_tx; ++t) {
-        std::transform(filtered[t], filtered[t] + count, &d_turns[first], filtered[t],
+        std::transform(filtered[t], filtered[t] + count, &d_phasors[first], filtered[t],
                        std::multiplies());
     }
     const kernels::stream_pointers output = kernels::advanced(soft, n_tx, first);
-    d_decisions.run_whole(filtered, output, count, d_unit_turns.data(), d_reports.data());
+    d_decisions.run_whole(filtered, output, count, d_unit_phasors.data(), d_reports.data());
     for (int t = 0; t < n_tx; ++t) {
         d_decisions.read_decisions(t, count, decided[t]);
         if (d_decisions.is_real()) {

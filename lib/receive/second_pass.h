@@ -20,7 +20,7 @@ public:
     static constexpr int most_symbols = 512;
 
     //! It shares the first pass's store of samples.
-    second_pass(const frame_layout& layout, lane_store& samples);
+    second_pass(const frame_layout& layout, branch_store& samples);
 
     void restart() { d_meter.restart(); }
     //! Before the first chunk, while the first pass's decisions are those that precede it.
@@ -28,7 +28,7 @@ public:
               int index, int window);
     //! Before the learner has seen a chunk, and after.
     void note_forecast(const link_course& course, const channel_tracker& tracker,
-                       const equalizer_design& taps, const sample_t* turns, int count);
+                       const equalizer_design& taps, const sample_t* phasors, int count);
     void note_outcome(const channel_tracker& tracker);
 
     //! Writes the soft symbols of all those chunks anew, and verdicts on them.
@@ -53,7 +53,7 @@ private:
                   std::vector<block_verdict>& verdicts);
 
     const frame_layout& d_layout;
-    lane_store& d_samples;
+    branch_store& d_samples;
     feedforward_filter d_filter;
     decision_stage d_decisions;
     error_meter d_meter;
@@ -64,8 +64,8 @@ private:
     const equalizer_design* d_taps = nullptr;
 
     std::shared_ptr<known_symbols> d_past;
-    std::vector<sample_t> d_turns;
-    std::vector<sample_t> d_unit_turns;
+    std::vector<sample_t> d_phasors;
+    std::vector<sample_t> d_unit_phasors;
     std::vector<sample_t> d_filtered;
     std::vector<sample_t> d_decided;
     std::vector<block_report> d_reports;

@@ -31,7 +31,7 @@ semi_blind_start::semi_blind_start(const frame_layout& layout, const receiver_op
                                    int widest_window)
     : d_layout(layout), d_widest_window(widest_window),
       d_block(layout.frame_length > 0
-                  ? std::min(layout.frame_length - layout.anchor_offset, longest_block)
+                  ? std::min(layout.frame_length - layout.sync_word_offset, longest_block)
                   : longest_block)
 {
     if (layout.n_tx > 1 || d_block < shortest_block) {
@@ -69,7 +69,7 @@ std::optional<first_estimate> semi_blind_start::improve(const first_estimate& fo
         return found;
     }
     const std::int64_t first =
-        found.estimate.position + d_layout.anchor_offset - std::min(lead_in, d_widest_window);
+        found.estimate.position + d_layout.sync_word_offset - std::min(lead_in, d_widest_window);
     if (!queue.reaches((first + d_block) * d_link->sps)) {
         return std::nullopt;
     }
@@ -91,7 +91,7 @@ std::optional<first_estimate> semi_blind_start::refit(const blind_result& blind,
                                                       const sample_queue& queue) const
 {
     frame_layout longer = with_alternative(d_layout, alternative);
-    const complex_array<2> training = longer.anchor;
+    const complex_array<2> training = longer.sync_word;
     const int length = training.extent(1);
     const int fitted = std::max(refitted_symbols, 2 * length);
     const int lags = std::min(2 * lead_in, blind.decisions.extent(1) - fitted);
@@ -112,9 +112,9 @@ std::optional<first_estimate> semi_blind_start::refit(const blind_result& blind,
 
     const double step = two_pi / d_link->shape.symmetry();
     const complex_t rotation = std::polar(1.0, -step * std::round(std::arg(best) / step));
-    longer.anchor = complex_array<2>({1, fitted});
+    longer.sync_word = complex_array<2>({1, fitted});
     for (int k = 0; k < fitted; ++k) {
-        longer.anchor(0, k) = k < length ? training(0, k) : rotation * decided[k];
+        longer.sync_word(0, k) = k < length ? training(0, k) : rotation * decided[k];
     }
     std::optional<training_fit> fit;
     try {
@@ -138,7 +138,7 @@ std::optional<first_estimate> semi_blind_start::refit(const blind_result& blind,
     }
     channel_estimate& estimate = result.estimate;
     estimate.alternative = alternative;
-    estimate.move_origin(-d_layout.anchor_offset, d_link->sps);
+    estimate.move_origin(-d_layout.sync_word_offset, d_link->sps);
     return first_estimate{std::move(estimate), fitted - fit->window() + 1};
 }
 

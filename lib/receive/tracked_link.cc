@@ -19,8 +19,8 @@ constexpr int longest_preview = 700;
 constexpr int probe_rows = 64;
 
 //! A second pass takes half as long again, so it runs where the forecast costs 0.5 dB or more.
-constexpr double loss_worth_hindsight = 0.12;
-constexpr int steps_in_hindsight = 12;
+constexpr double loss_worth_smoothing = 0.12;
+constexpr int smoothed_steps = 12;
 
 //! Room for the pulse's tails at each end of the window, in symbols.
 int pulse_margin(int sps) { return sps > 1 ? 4 : 1; }
@@ -55,7 +55,7 @@ tracked_link::tracked_link(const frame_layout& layout, const receiver_options& o
     : d_layout(layout), d_options(options), d_least_window(least_window(layout, options, window)),
       d_longest_window(longest_window(d_least_window, options)), d_usual_window(d_least_window),
       d_learner(options.n_rx, layout.n_tx, options.sps, d_longest_window,
-                !layout.anchor.empty() && has_real_symbols(layout)),
+                !layout.sync_word.empty() && has_real_symbols(layout)),
       d_schedule({tap_schedule::policy::trigger::tracking, options.live}),
       d_synchronizer(options.sps),
       d_samples(options.n_rx * options.sps, 8,
@@ -63,7 +63,7 @@ tracked_link::tracked_link(const frame_layout& layout, const receiver_options& o
                     options.num_taps.value_or(default_span(d_longest_window, options.sps)) /
                         options.sps),
       d_driver(d_samples, layout.n_tx, layout.constellations), d_probe_fit(options.sps),
-      d_frame_length(layout.span()), d_turns(longest_chunk + kernels::loop_block),
+      d_frame_length(layout.span()), d_phasors(longest_chunk + kernels::loop_block),
       d_decisions(static_cast<std::size_t>(layout.n_tx) * longest_chunk + 8),
       d_reports(longest_chunk / kernels::loop_block + 1)
 {
@@ -159,16 +159,16 @@ std::optional<int> tracked_link::outgrown_spread() const
                                                               : std::nullopt;
 }
 
-bool tracked_link::wants_hindsight() const
+bool tracked_link::wants_smoothing() const
 {
     return d_second_pass && !d_needs_design && is_fading() &&
-           d_learner.tracker().forecast_loss() > loss_worth_hindsight;
+           d_learner.tracker().forecast_loss() > loss_worth_smoothing;
 }
 
 int tracked_link::next_count() const
 {
-    const int steps = steps_in_hindsight * std::max(d_learner.horizon(), shortest_chunk);
-    return wants_hindsight()
+    const int steps = smoothed_steps * std::max(d_learner.horizon(), shortest_chunk);
+    return wants_smoothing()
                ? std::min({steps, second_pass::most_symbols, d_frame_length - d_index})
                : next_step();
 }
@@ -177,8 +177,8 @@ int tracked_link::next_step() const
 {
     // The carrier loop hands its frequency over between chunks, and the filter should not lag it.
     const int most = d_driver.decisions()->carrier().is_restless() ? 256 : longest_chunk;
-    // Hindsight leaves a step's own samples out, so it does better on shorter ones.
-    const int horizon = d_learner.horizon() * (wants_hindsight() ? 2 : 3) / 3;
+    // Smoothing leaves a step's own samples out, so it does better on shorter ones.
+    const int horizon = d_learner.horizon() * (wants_smoothing() ? 2 : 3) / 3;
     const int wanted = std::clamp(horizon, shortest_chunk, most);
     const int step = wanted < 64 ? shortest_chunk : kernels::loop_block;
     int count = std::min(wanted / step * step, d_frame_length - d_index);
@@ -235,7 +235,7 @@ std::int64_t tracked_link::end_of_input(int count) const
     const int span = d_options.num_taps.value_or(default_span(window(), d_options.sps));
     int reach = std::max(count + span / d_options.sps + 1, window() + probe_rows);
     std::array<probe, 2> probes{};
-    if (wants_hindsight() && !d_runs.empty()) {
+    if (wants_smoothing() && !d_runs.empty()) {
         reach = std::max(reach, count + longest_preview + window() + probe_rows);
     } else if (const int found = probes_ahead(count, probes); found > 0) {
         reach = std::max(reach, probes[found - 1].ahead + probes[found - 1].rows);
@@ -261,13 +261,13 @@ void tracked_link::correct(complex_t factor, bool past_too)
     d_course.gain *= std::abs(factor);
     if (past_too) {
         // The decisions had slipped by just what the samples had.
-        d_driver.decisions()->turn_past(sample_t(1.0 / factor));
+        d_driver.decisions()->rotate_past(sample_t(1.0 / factor));
         d_learner.pass(0, {std::arg(factor), 0, 1});
     }
 }
 
-//! Decisions cannot tell the turns that map the constellation onto itself. A probe can.
-void tracked_link::undo_slip(const sample_queue& queue)
+//! Decisions cannot tell the rotations that map the constellation onto itself. A probe can.
+void tracked_link::undo_cycle_slip(const sample_queue& queue)
 {
     constexpr double sure = 4; // log-likelihood ratio
     const auto run = std::lower_bound(d_runs.begin(), d_runs.end(), d_index,
@@ -306,7 +306,7 @@ later_measurements tracked_link::preview(const sample_queue& queue, int count)
 
 bool tracked_link::prepare_taps(const sample_queue& queue, int count)
 {
-    undo_slip(queue);
+    undo_cycle_slip(queue);
     d_learner.tracker().forecast(count / 2.0 + strongest_lag(), preview(queue, count));
     const channel_model& model = d_learner.publish();
     const decision_stage& stage = *d_driver.decisions();
@@ -345,7 +345,7 @@ bool tracked_link::advance(const sample_queue& queue, int count, received_chunk&
         soft[t] = chunk.soft[t].data();
     }
     // The second pass has no conjugate taps.
-    const bool twice = wants_hindsight() && d_learner.tracker().shape().n_tx == d_layout.n_tx &&
+    const bool twice = wants_smoothing() && d_learner.tracker().shape().n_tx == d_layout.n_tx &&
                        count <= second_pass::most_symbols;
     if (twice) {
         d_second_pass->open(*d_driver.decisions(), known(), d_index, window());
@@ -387,7 +387,7 @@ bool tracked_link::step(const sample_queue& queue, int count, const kernels::str
     decision_stage& stage = *d_driver.decisions();
     d_synchronizer.read(queue, d_course, -8, 8 + count + std::max(d_driver.filter().ahead(), 0),
                         d_samples.at(-8), d_samples.stride());
-    d_driver.run(d_samples, 0, count, soft, d_turns.data(), d_reports.data());
+    d_driver.run(d_samples, 0, count, soft, d_phasors.data(), d_reports.data());
     kernels::stream_pointers decided{};
     for (int t = 0; t < d_layout.n_tx; ++t) {
         decided[t] = &d_decisions[std::size_t{longest_chunk} * t];
@@ -399,13 +399,13 @@ bool tracked_link::step(const sample_queue& queue, int count, const kernels::str
 
     if (twice) {
         d_second_pass->note_forecast(d_course, d_learner.tracker(), d_schedule.taps(),
-                                     d_turns.data(), count);
+                                     d_phasors.data(), count);
     }
     d_learner.learn(d_course, {d_index,
                                count,
                                {d_samples.at(0), d_samples.stride()},
                                {d_decisions.data(), longest_chunk},
-                               d_turns.data(),
+                               d_phasors.data(),
                                d_other_verdicts,
                                *known()});
     if (twice) {
@@ -415,7 +415,7 @@ bool tracked_link::step(const sample_queue& queue, int count, const kernels::str
     d_course.move_origin(count, d_options.sps);
     d_index += count;
     d_last_count = count;
-    // The course takes over what the carrier loop has found. The loop's turn for a symbol belongs
+    // The course takes over what the carrier loop has found. The loop's phasor for a symbol belongs
     // to the sample of its strongest echo.
     const carrier_loop::correction taken = stage.carrier().hand_over(std::min(1.0, count / 128.0));
     d_learner.pass(count, taken);
@@ -445,18 +445,19 @@ void tracked_link::end_chunk(int count)
 
 std::int64_t tracked_link::end_of_training() const
 {
-    return d_course.end_after(d_layout.anchor_offset + d_layout.anchor.extent(1) + window());
+    return d_course.end_after(d_layout.sync_word_offset + d_layout.sync_word.extent(1) + window());
 }
 
-//! Takes the one that the tracked channel, at any gain, fits best to the next frame's anchor.
+//! Takes the one that the tracked channel, at any gain, fits best to the next frame's sync word.
 void tracked_link::choose_alternative(const sample_queue& queue)
 {
-    const int end = d_layout.anchor_offset + d_layout.anchor.extent(1) + d_learner.echoes().first;
+    const int end =
+        d_layout.sync_word_offset + d_layout.sync_word.extent(1) + d_learner.echoes().first;
     double least_error = std::numeric_limits<double>::infinity();
     int best = 0;
     for (d_alternative = 0; d_alternative < trainings_of(d_layout); ++d_alternative) {
         double error = 0;
-        for (int first = d_layout.anchor_offset; first < end; first += probe_rows) {
+        for (int first = d_layout.sync_word_offset; first < end; first += probe_rows) {
             error += observe(queue, {first, std::min(probe_rows, end - first), first, false})
                          .least_error();
         }
@@ -477,11 +478,11 @@ tracked_link::outlook tracked_link::check_next_training(const sample_queue& queu
     constexpr double sure = 18;
     constexpr double tolerated_misfit = 2.5;
     channel_tracker& tracker = d_learner.tracker();
-    const known_run anchor{d_layout.anchor_offset, d_layout.anchor.extent(1)};
+    const known_run sync_word{d_layout.sync_word_offset, d_layout.sync_word.extent(1)};
     if (trainings_of(d_layout) > 1) {
         choose_alternative(queue);
     }
-    probe piece = probe_of(anchor, 0);
+    probe piece = probe_of(sync_word, 0);
     agreement all;
     double misfit = 0;
     for (bool first = true; piece.rows > 0; first = false) {
@@ -504,8 +505,8 @@ tracked_link::outlook tracked_link::check_next_training(const sample_queue& queu
             }
             if (surprise > 0.1 && surprise * all.predicted_energy > sure) {
                 // Before a midamble there is no telling when the change came.
-                if (anchor.first > 0 || is_fading()) {
-                    return anchor.first > 0 ? outlook::changed : outlook::same;
+                if (sync_word.first > 0 || is_fading()) {
+                    return sync_word.first > 0 ? outlook::changed : outlook::same;
                 }
                 const decision_stage& stage = *d_driver.decisions();
                 const double step = two_pi / stage.quality(stage.payload()).symmetry();
@@ -519,7 +520,7 @@ tracked_link::outlook tracked_link::check_next_training(const sample_queue& queu
             return outlook::same;
         }
         piece.first = piece.ahead += piece.rows;
-        piece.rows = std::min(probe_rows, anchor.first + anchor.length - piece.first);
+        piece.rows = std::min(probe_rows, sync_word.first + sync_word.length - piece.first);
     }
     return all.received_energy - all.symbols < 0.2 * all.predicted_energy ? outlook::silent
                                                                           : outlook::absent;

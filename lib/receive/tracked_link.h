@@ -23,7 +23,7 @@ namespace gr::sparse_eq
  *                         +--------------- learn the channel <----------------+
  *
  * Steps are short while the channel moves or is little known, and grow to 2048 symbols. Where the
- * forecast costs much, a chunk is several steps, which are then equalized again in hindsight.
+ * forecast costs much, a chunk is several steps, which are then equalized again, smoothed.
  */
 class tracked_link
 {
@@ -101,11 +101,11 @@ private:
         return training_of(d_layout, d_alternative);
     }
     void choose_alternative(const sample_queue& queue);
-    void undo_slip(const sample_queue& queue);
+    void undo_cycle_slip(const sample_queue& queue);
     void correct(complex_t factor, bool past_too);
     later_measurements preview(const sample_queue& queue, int count);
     int next_step() const;
-    bool wants_hindsight() const;
+    bool wants_smoothing() const;
     bool step(const sample_queue& queue, int count, const kernels::stream_pointers& soft,
               bool twice);
     void end_chunk(int count);
@@ -123,7 +123,7 @@ private:
     link_learner d_learner;
     tap_schedule d_schedule;
     synchronizer d_synchronizer;
-    lane_store d_samples;
+    branch_store d_samples;
     filter_driver d_driver;
     error_meter d_meter;
     std::optional<second_pass> d_second_pass;
@@ -138,7 +138,7 @@ private:
     bool d_needs_design = true;
     bool d_is_new = true;
     std::int64_t d_revision = -1; //!< of the taps in the filter
-    std::vector<sample_t> d_turns;
+    std::vector<sample_t> d_phasors;
     std::vector<sample_t> d_decisions;
     std::vector<block_report> d_reports;
     std::vector<block_verdict> d_verdicts;

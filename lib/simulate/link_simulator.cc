@@ -31,16 +31,16 @@ link_simulator::link_simulator(const complex_array<3>& channel, int sps, unsigne
                                const channel_impairments& impairments)
     : d_sps(checked_sps(sps)),
       d_symbols(checked(channel, sps, impairments).extent(1), channel.extent(2) / sps + 1, batch),
-      d_taps(static_cast<std::size_t>(channel.extent(0)) * sps), d_lane(batch),
+      d_taps(static_cast<std::size_t>(channel.extent(0)) * sps), d_branch(batch),
       d_samples(channel.extent(0))
 {
     for (int r = 0; r < channel.extent(0); ++r) {
         for (int t = 0; t < channel.extent(1); ++t) {
             for (int lag = 0; lag < channel.extent(2); ++lag) {
                 if (const sample_t gain(channel(r, t, lag)); gain != 0.0F) {
-                    const int lane = r * sps + lag % sps;
-                    d_echoes.push_back({lane, d_taps[lane].size(), gain});
-                    d_taps[lane].push_back({t * d_symbols.stride() - lag / sps, gain});
+                    const int branch = r * sps + lag % sps;
+                    d_echoes.push_back({branch, d_taps[branch].size(), gain});
+                    d_taps[branch].push_back({t * d_symbols.stride() - lag / sps, gain});
                 }
             }
         }
@@ -63,7 +63,7 @@ const std::vector<std::vector<sample_t>>& link_simulator::run(const sample_t* co
                                                               int count, double noise_variance)
 {
     d_symbols.advance(d_symbols_done, d_symbols_done);
-    for (std::ptrdiff_t t = 0; t < d_symbols.lanes(); ++t) {
+    for (std::ptrdiff_t t = 0; t < d_symbols.branches(); ++t) {
         std::copy_n(symbols[t], count, d_symbols.at(d_symbols_done) + t * d_symbols.stride());
     }
     add_echoes(count);
@@ -99,16 +99,16 @@ void link_simulator::add_echoes(int count)
                            d_fading->hold() - static_cast<int>(d_symbols_done % d_fading->hold()));
             for (std::size_t i = 0; i < d_echoes.size(); ++i) {
                 const echo& path = d_echoes[i];
-                d_taps[path.lane][path.slot].weight =
+                d_taps[path.branch][path.slot].weight =
                     path.gain * d_fading->at(static_cast<int>(i), d_symbols_done);
             }
         }
-        for (std::size_t lane = 0; lane < d_taps.size(); ++lane) {
-            kernels::sparse_fir(d_symbols.at(d_symbols_done), d_taps[lane].data(),
-                                static_cast<int>(d_taps[lane].size()), d_lane.data(), run);
-            sample_t* const samples = d_samples[lane / d_sps].data() + lane % d_sps;
+        for (std::size_t branch = 0; branch < d_taps.size(); ++branch) {
+            kernels::sparse_fir(d_symbols.at(d_symbols_done), d_taps[branch].data(),
+                                static_cast<int>(d_taps[branch].size()), d_branch.data(), run);
+            sample_t* const samples = d_samples[branch / d_sps].data() + branch % d_sps;
             for (std::ptrdiff_t k = 0; k < run; ++k) {
-                samples[(done + k) * d_sps] = d_lane[k];
+                samples[(done + k) * d_sps] = d_branch[k];
             }
         }
         done += run;
@@ -123,7 +123,7 @@ void link_simulator::shape(int antenna)
     const auto memory = static_cast<int>(d_pulse.size());
     const auto count = static_cast<int>(samples.size());
     input.insert(input.end(), samples.begin(), samples.end());
-    input.resize(input.size() + lane_store::padding);
+    input.resize(input.size() + branch_store::padding);
     kernels::sparse_fir(input.data() + memory, d_pulse.data(), memory, samples.data(), count);
     input.erase(input.begin(), input.begin() + count);
     input.resize(memory);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "filter/branch_store.h"
 #include "filter/fir_kernels.h"
-#include "filter/lane_store.h"
 #include "simulate/clock_drift.h"
 #include "simulate/fading.h"
 #include "support/oscillator.h"
@@ -30,7 +30,7 @@ public:
 
 private:
     struct echo {
-        int lane; //!< antenna * sps + phase
+        int branch; //!< antenna * sps + phase
         std::size_t slot;
         sample_t gain;
     };
@@ -39,7 +39,7 @@ private:
     void shape(int antenna);
 
     int d_sps;
-    lane_store d_symbols;
+    branch_store d_symbols;
     std::vector<std::vector<kernels::tap>> d_taps;
     std::vector<echo> d_echoes;
     std::optional<fading_gains> d_fading;
@@ -48,7 +48,7 @@ private:
     std::vector<clock_drift> d_clocks;
     oscillator d_carrier;
     std::vector<gaussian_source> d_noise;
-    std::vector<sample_t> d_lane;
+    std::vector<sample_t> d_branch;
     std::vector<std::vector<sample_t>> d_samples;
     std::int64_t d_symbols_done = 0;
     std::int64_t d_samples_done = 0;

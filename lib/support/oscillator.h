@@ -18,17 +18,17 @@ class oscillator
 public:
     oscillator() { tune(0, 0, 0); }
 
-    //! From now on, sample n is turned by phase + frequency * (n - origin) radians.
+    //! From now on, sample n is rotated by phase + frequency * (n - origin) radians.
     void tune(std::int64_t origin, double phase, double frequency)
     {
         d_origin = origin;
         d_phase = std::remainder(phase, two_pi);
         d_frequency = frequency;
         const auto step = std::polar(1.0, frequency);
-        std::complex<double> turn = 1;
+        std::complex<double> phasor = 1;
         for (sample_t& entry : d_steps) {
-            entry = sample_t(turn);
-            turn *= step;
+            entry = sample_t(phasor);
+            phasor *= step;
         }
     }
 
@@ -46,8 +46,8 @@ public:
                 d_origin + floor_div(first + done - d_origin, stride) * stride;
             const auto skip = static_cast<int>(first + done - start);
             const int run = std::min(count - done, stride - skip);
-            const sample_t turn(std::polar(1.0, phase_at(start)));
-            kernels::modulate(input + done, dc, &d_steps[skip], turn, output + done, run);
+            const sample_t phasor(std::polar(1.0, phase_at(start)));
+            kernels::modulate(input + done, dc, &d_steps[skip], phasor, output + done, run);
             done += run;
         }
     }

@@ -36,16 +36,16 @@ struct blind_signal {
     {
         random_values random(seed);
         const complex_array<3> channel = random.channel(setup.n_rx, setup.n_tx, setup.taps);
-        streams turned(setup.n_tx);
+        streams rotated(setup.n_tx);
         for (int t = 0; t < setup.n_tx; ++t) {
             for (int k = 0; k < count; ++k) {
                 sent[t].push_back(
                     setup.points[random.below(static_cast<int>(setup.points.size()))]);
-                turned[t].push_back(sent[t][k] * sample_t(std::polar(1.0, setup.rotation * k)));
+                rotated[t].push_back(sent[t][k] * sample_t(std::polar(1.0, setup.rotation * k)));
             }
         }
         link_simulator link(channel, setup.sps, seed, setup.impairments);
-        samples = through(link, turned, from_db(-setup.snr_db));
+        samples = through(link, rotated, from_db(-setup.snr_db));
     }
 
     streams sent;

@@ -203,10 +203,10 @@ class kernel_test : public CppUnit::TestFixture
                 input[5] = {NAN, INFINITY};
                 input.back() = {-3e38F, NAN};
                 expected[5] = expected.back() = 0;
-                std::vector<sample_t> lanes(input.size());
-                kernels::split_phases(input.data(), sps, lanes.data(), 37, 37);
+                std::vector<sample_t> branches(input.size());
+                kernels::split_phases(input.data(), sps, branches.data(), 37, 37);
                 for (int n = 0; n < 37 * sps; ++n) {
-                    CPPUNIT_ASSERT_EQUAL(expected[n], lanes[n % sps * 37 + n / sps]);
+                    CPPUNIT_ASSERT_EQUAL(expected[n], branches[n % sps * 37 + n / sps]);
                 }
             }
         });
@@ -218,12 +218,12 @@ class kernel_test : public CppUnit::TestFixture
             const auto a = random.noise(64);
             const auto b = random.noise(64);
             auto sum = a;
-            auto turned = b;
+            auto rotated = b;
             kernels::multiply_spectra(a.data(), b.data(), sum.data(), 64, true);
-            kernels::rotate(a.data(), b.data(), turned.data(), 43);
+            kernels::rotate(a.data(), b.data(), rotated.data(), 43);
             for (int i = 0; i < 64; ++i) {
                 assert_near(a[i] + a[i] * b[i], sum[i], 1e-5);
-                assert_near(i < 43 ? a[i] * b[i / kernels::loop_block] : b[i], turned[i], 1e-5);
+                assert_near(i < 43 ? a[i] * b[i / kernels::loop_block] : b[i], rotated[i], 1e-5);
             }
         });
     }

@@ -17,7 +17,7 @@ namespace
 //! A Gaussian pulse, at so many symbols from its peak.
 double pulse(double time) { return std::exp(-1.2 * time * time); }
 
-//! Two paths between sample instants, whose gains turn against each other.
+//! Two paths between sample instants, whose gains rotate against each other.
 complex_t two_paths(int sample, double time, double doppler)
 {
     return pulse(sample / 2.0 - 3.3) * std::polar(1.0, doppler * time) +
@@ -112,10 +112,10 @@ class tracking_test : public CppUnit::TestFixture
             for (int k = 0; k < 75; ++k) {
                 product -= std::conj(a[k]) * b[k];
                 const auto time = static_cast<float>(k);
-                const sample_t turned =
+                const sample_t rotated =
                     a[k] * factor * std::polar(1.0F, 0.4F * time) + std::polar(2.0F, -1.1F * time);
                 CPPUNIT_ASSERT(std::abs(scaled[k] - a[k] - factor * b[k]) < 1e-5F);
-                CPPUNIT_ASSERT(std::abs(mixed[k] - turned) < 1e-4F);
+                CPPUNIT_ASSERT(std::abs(mixed[k] - rotated) < 1e-4F);
                 CPPUNIT_ASSERT(std::abs(quotient[k] * b[k] - a[k]) < 1e-5F);
                 CPPUNIT_ASSERT(std::abs(modulated[k] - (a[k] - factor) * b[k] * factor) < 1e-4F);
                 for (int lag = 0; lag < 7 && k < 72; ++lag) {
@@ -150,11 +150,11 @@ class tracking_test : public CppUnit::TestFixture
         const sample_t* const antenna = input.data();
         queue.push(&antenna, 2000);
         course.move_origin(100, 2);
-        std::vector<sample_t> lanes(1200);
-        synchronizer(2).read(queue, course, -5, 600, lanes.data(), 600);
+        std::vector<sample_t> branches(1200);
+        synchronizer(2).read(queue, course, -5, 600, branches.data(), 600);
         for (int i = 0; i < 1200; ++i) {
             const int phase = i / 600;
-            CPPUNIT_ASSERT(std::abs(complex_t(lanes[i]) - wanted(95 + i % 600 + phase / 2.0)) <
+            CPPUNIT_ASSERT(std::abs(complex_t(branches[i]) - wanted(95 + i % 600 + phase / 2.0)) <
                            0.02);
         }
     }

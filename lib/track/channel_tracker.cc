@@ -159,7 +159,7 @@ double channel_tracker::forecast_loss() const
 {
     // The error of a forecast half a memory ahead, for each unknown.
     constexpr double variance_times_memory = 2.2;
-    const double taps = static_cast<double>(d_kept_taps) / d_shape.lanes();
+    const double taps = static_cast<double>(d_kept_taps) / d_shape.branches();
     return variance_times_memory *
            (d_paths.rank() * d_shape.n_tx / path_memory() + taps / rest_memory());
 }
@@ -204,7 +204,7 @@ void channel_tracker::shrink(double error)
     d_profile.assign(d_shape.window, 0);
     for (int link = 0; link < d_shape.links(); ++link) {
         const auto variance = static_cast<float>(error * d_noise[link / d_shape.n_tx]);
-        const auto weight = static_cast<float>(precision(link / d_shape.n_tx) / d_shape.lanes());
+        const auto weight = static_cast<float>(precision(link / d_shape.n_tx) / d_shape.branches());
         for (int lag = 0, i = link * d_shape.link_size(); lag < d_shape.window; ++lag) {
             for (int phase = 0; phase < d_shape.sps; ++phase, ++i) {
                 const float present = std::norm(d_taps[i]);
@@ -227,18 +227,18 @@ void channel_tracker::measure(residual& seen)
     grow_to(d_sums, std::max(d_shape.window, checked_symbols + 8));
     int loudest = 0;
     double most = 0;
-    for (int lane = 0; lane < d_shape.lanes(); ++lane) {
+    for (int branch = 0; branch < d_shape.branches(); ++branch) {
         double energy = 0;
         for (int t = 0; t < d_shape.n_tx; ++t) {
-            kernels::correlate(seen.weighted()[lane], seen.symbols()[t], seen.padded_count(),
+            kernels::correlate(seen.weighted()[branch], seen.symbols()[t], seen.padded_count(),
                                d_shape.window, d_sums.data());
-            sample_t* const step = &d_scratch[d_shape.tap(lane, t, 0)];
+            sample_t* const step = &d_scratch[d_shape.tap(branch, t, 0)];
             for (int lag = 0; lag < d_shape.window; ++lag) {
                 step[lag * d_shape.sps] = d_sums[lag];
             }
             energy += kernels::energy(d_sums.data(), d_shape.window);
         }
-        loudest = energy > most ? lane : loudest;
+        loudest = energy > most ? branch : loudest;
         most = std::max(most, energy);
     }
 
@@ -268,12 +268,12 @@ double channel_tracker::unforeseen_change(const residual& seen)
     double change = 0;
     double by_chance = 0;
     for (int r = 0; r < d_shape.n_rx; ++r) {
-        change += precision(r) * kernels::energy(&d_scratch[r * size], size) / d_shape.lanes();
+        change += precision(r) * kernels::energy(&d_scratch[r * size], size) / d_shape.branches();
         by_chance += precision(r) * seen.power(r) * d_shape.n_tx * d_shape.window /
                      (seen.weight() * d_shape.n_rx);
     }
     const double excess = change - 1.2 * by_chance;
-    return excess > 1 ? excess * d_shape.lanes() / std::max(d_kept_taps, 2) : 0;
+    return excess > 1 ? excess * d_shape.branches() / std::max(d_kept_taps, 2) : 0;
 }
 
 void channel_tracker::learn(residual& seen, int start)
@@ -308,8 +308,8 @@ void channel_tracker::learn(residual& seen, int start)
     d_measured.time = d_now + start + seen.centre();
     d_measured.variance = 1 / weight;
     if (seen.weight() > 4) {
-        compare_with_last_sure(seen.weight(),
-                               unforeseen * d_kept_taps / d_shape.lanes() > 0.15 * usual_power());
+        compare_with_last_sure(seen.weight(), unforeseen * d_kept_taps / d_shape.branches() >
+                                                  0.15 * usual_power());
     }
     const double elapsed = std::max(d_measured.time - d_filters.front().time, 0.0);
     const double keep = judging_span / (judging_span + weight);
@@ -341,8 +341,8 @@ void channel_tracker::learn(residual& seen, int start)
     d_paths.settle(std::max(1 - weight / subspace_span, 0.9), d_shape.sps);
 }
 
-//! Between probes alone, the filters cannot follow a turn of more than a radian or so. The angle
-//! between one probe's z and the next one's shows it.
+//! Between probes alone, the filters cannot follow a rotation of more than a radian or so. The
+//! angle between one probe's z and the next one's shows it.
 void channel_tracker::compare_with_last_sure(double symbols, bool was_far_off)
 {
     const double gap = d_measured.time - d_last_sure.time;
@@ -372,9 +372,9 @@ double channel_tracker::shed_spin()
         return 0;
     }
     const double frequency = std::arg(d_spin.sum) / d_spin.gap;
-    const sample_t turn(std::polar(1.0, frequency * (d_now - d_last_sure.time)));
+    const sample_t phasor(std::polar(1.0, frequency * (d_now - d_last_sure.time)));
     std::for_each(d_last_sure.taps.begin(), d_last_sure.taps.end(),
-                  [=](sample_t& tap) { tap *= turn; });
+                  [=](sample_t& tap) { tap *= phasor; });
     for (filter& each : d_filters) {
         each.value = d_last_sure.taps;
         std::fill(each.slope.begin(), each.slope.end(), 0.0F);
@@ -399,7 +399,7 @@ void channel_tracker::score(filter& each, double weight, double keep)
         for (int path = 0; path < d_paths.rank(); ++path) {
             in_paths += std::norm(kernels::dot(d_paths.shape(path), error, size));
         }
-        const double scale = weight * precision(link / d_shape.n_tx) / d_shape.lanes();
+        const double scale = weight * precision(link / d_shape.n_tx) / d_shape.branches();
         each.path_score += scale * in_paths;
         each.rest_score += scale * (kernels::energy(error, size) - in_paths);
     }
@@ -431,13 +431,13 @@ void channel_tracker::choose_filters()
  */
 bool channel_tracker::is_narrow(double rotation) const
 {
-    const sample_t turn(std::polar(1.0, rotation));
+    const sample_t phasor(std::polar(1.0, rotation));
     double outer = 0;
     for (int i = 0; i + 4 < d_shape.size(); ++i) {
         const sample_t* const h = &d_taps[i];
-        outer +=
-            std::norm(h[0] + turn * (-4.0F * h[1] +
-                                     turn * (6.0F * h[2] + turn * (-4.0F * h[3] + turn * h[4]))));
+        outer += std::norm(
+            h[0] + phasor * (-4.0F * h[1] +
+                             phasor * (6.0F * h[2] + phasor * (-4.0F * h[3] + phasor * h[4]))));
     }
     return outer / 256 < 0.05 * kernels::energy(d_taps.data(), d_shape.size());
 }
@@ -462,20 +462,20 @@ common_motion channel_tracker::shed_common_motion(int symbols, double rotation)
     double power = 1e-30;
     double steepness = 1e-30;
     double overlap = 0;
-    double turning = 0;
+    double rotating = 0;
     double sliding = 0;
     double motion = 0;
     const bool oversampled = d_shape.sps > 1 || (rotation != 0 && is_narrow(rotation));
-    const sample_t turn(std::polar(1.0, rotation / d_shape.sps));
-    const sample_t turns = turn * turn;
+    const sample_t phasor(std::polar(1.0, rotation / d_shape.sps));
+    const sample_t phasors = phasor * phasor;
     for (int link = 0; link < d_shape.links(); ++link) {
         const sample_t* const taps = &d_taps[link * size];
         const sample_t* const slope = &source.slope[link * size];
         sample_t* const own = &derivative[link * size];
         const auto scale = static_cast<float>(d_shape.sps) / 12;
         for (int i = 2; oversampled && i + 2 < d_shape.taps(); ++i) {
-            own[i] = scale * (8.0F * (turn * taps[i + 1] - std::conj(turn) * taps[i - 1]) -
-                              (turns * taps[i + 2] - std::conj(turns) * taps[i - 2]));
+            own[i] = scale * (8.0F * (phasor * taps[i + 1] - std::conj(phasor) * taps[i - 1]) -
+                              (phasors * taps[i + 2] - std::conj(phasors) * taps[i - 2]));
         }
         const double weight = precision(link / d_shape.n_tx);
         if (oversampled && rotation != 0) {
@@ -484,26 +484,26 @@ common_motion channel_tracker::shed_common_motion(int symbols, double rotation)
         power += weight * kernels::energy(taps, size);
         steepness += weight * kernels::energy(own, size);
         overlap += weight * kernels::dot(taps, own, size).imag();
-        turning += weight * kernels::dot(taps, slope, size).imag();
+        rotating += weight * kernels::dot(taps, slope, size).imag();
         sliding += weight * kernels::dot(own, slope, size).real();
         motion += weight * kernels::energy(slope, size);
     }
     const double own_steepness = steepness - overlap * overlap / power + 1e-3 * steepness;
-    const double own_sliding = sliding - overlap * turning / power;
+    const double own_sliding = sliding - overlap * rotating / power;
     const double by_drift = own_sliding * own_sliding / own_steepness;
     const double by_chance = source.covariance.slope * d_shape.sps;
     const double drift = oversampled && by_drift > 6 * by_chance ? -own_sliding / own_steepness : 0;
-    const double frequency = (turning + drift * overlap) / power;
+    const double frequency = (rotating + drift * overlap) / power;
 
-    const double explained = turning * turning / power + by_drift;
+    const double explained = rotating * rotating / power + by_drift;
     motion =
         std::max(motion - source.covariance.slope * d_shape.links() * d_shape.taps(), explained);
     d_common_share += symbols / (symbols + std::min(8 * source.memory, d_experience / 4)) *
                       (explained / (motion + 1e-300) - d_common_share);
-    // A channel that passes near zero turns quickly, and scarce measurements mislead.
+    // A channel that passes near zero rotates quickly, and scarce measurements mislead.
     const bool measures_densely = d_noise_weight > 0.3 * std::min(d_now, noise_span);
     const double trust =
-        measures_densely ? std::min(1.0, 2 * power / (usual_power() * d_shape.lanes())) : 0;
+        measures_densely ? std::min(1.0, 2 * power / (usual_power() * d_shape.branches())) : 0;
     const double rate =
         trust * (d_common_share > 0.7 ? 0.5 : std::min(0.5, symbols / (60 * source.memory)));
     const common_motion shed{rate * frequency, rate * drift};

@@ -42,7 +42,7 @@ void echo_search::restart(const link_shape& shape)
 {
     d_before = reach_before(shape.window);
     d_lags = d_before + reach_after(shape.window);
-    d_sums.resize(static_cast<std::size_t>(shape.lanes()) * shape.n_tx * d_lags);
+    d_sums.resize(static_cast<std::size_t>(shape.branches()) * shape.n_tx * d_lags);
     d_fresh.resize(d_lags);
     d_suspected = {};
     clear();
@@ -78,14 +78,14 @@ void echo_search::add(const channel_tracker& tracker, const residual& seen, int 
         d_variances[r] = keep * keep * d_variances[r] +
                          weight * std::max(tracker.noise(r), least_noise * tracker.signal(r));
     }
-    for (int lane = 0; lane < shape.lanes(); ++lane) {
+    for (int branch = 0; branch < shape.branches(); ++branch) {
         for (int t = 0; t < shape.n_tx; ++t) {
-            const sample_t* const errors = seen.weighted()[lane];
+            const sample_t* const errors = seen.weighted()[branch];
             kernels::correlate(errors, seen.symbols()[t] + d_before, rows, d_before,
                                d_fresh.data());
             kernels::correlate(errors, seen.symbols()[t] - shape.window, rows, d_lags - d_before,
                                &d_fresh[d_before]);
-            sample_t* const sums = &d_sums[(lane * shape.n_tx + t) * d_lags];
+            sample_t* const sums = &d_sums[(branch * shape.n_tx + t) * d_lags];
             kernels::add_scaled(sums, keep - 1, sums, d_lags);
             kernels::add_scaled(sums, static_cast<float>(1 / surprise), d_fresh.data(), d_lags);
         }
@@ -103,7 +103,7 @@ double echo_search::evidence_at(const channel_tracker& tracker, int lag) const
 {
     const link_shape& shape = tracker.shape();
     double sum = 0;
-    for (int row = 0; row < shape.lanes() * shape.n_tx; ++row) {
+    for (int row = 0; row < shape.branches() * shape.n_tx; ++row) {
         sum += clarity_of(d_sums[row * d_lags + lag], tracker, row / (shape.n_tx * shape.sps));
     }
     return sum / shape.sps;
@@ -186,15 +186,15 @@ std::optional<window_change> echo_search::advise(const channel_tracker& tracker,
     link_shape wider = shape;
     wider.window += change.front + change.back;
     change.outside.resize(wider.size());
-    for (int lane = 0; lane < shape.lanes(); ++lane) {
+    for (int branch = 0; branch < shape.branches(); ++branch) {
         for (int t = 0; t < shape.n_tx; ++t) {
-            const sample_t* const sums = &d_sums[(lane * shape.n_tx + t) * d_lags + d_before];
+            const sample_t* const sums = &d_sums[(branch * shape.n_tx + t) * d_lags + d_before];
             for (int lag = 0; lag < wider.window; ++lag) {
                 const int old = lag - change.front;
                 if (old < 0 || old >= shape.window) {
                     const sample_t sum = sums[old < 0 ? old : old - shape.window];
-                    const double clarity = clarity_of(sum, tracker, lane / shape.sps);
-                    change.outside[wider.tap(lane, t, lag)] =
+                    const double clarity = clarity_of(sum, tracker, branch / shape.sps);
+                    change.outside[wider.tap(branch, t, lag)] =
                         sum * static_cast<float>(clarity > 3 ? (1 - 3 / clarity) / d_weight : 0);
                 }
             }

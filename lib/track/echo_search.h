@@ -52,7 +52,7 @@ private:
     double d_squared_weight = 0;
     //! Of a sum with no echo, on each antenna. The present noise would be too little after a fall.
     std::array<double, limits::ports> d_variances{};
-    std::vector<sample_t> d_sums; //!< [lane, stream, lag], with the window's own lags left out
+    std::vector<sample_t> d_sums; //!< [branch, stream, lag], with the window's own lags left out
     std::vector<sample_t> d_fresh;
 };
 

@@ -41,7 +41,7 @@ void image_search::restart(const link_shape& shape)
 }
 
 void image_search::learn_imbalance(link_course& course, const channel_tracker& tracker,
-                                   const residual& seen, lanes_view samples, int start, int rows)
+                                   const residual& seen, branches_view samples, int start, int rows)
 {
     const link_shape& shape = tracker.shape();
     const double weight = weight_of(seen, rows);
@@ -87,13 +87,13 @@ void image_search::add(const channel_tracker& tracker, const residual& seen, int
     const double weight = weight_of(seen, rows);
     const auto keep = static_cast<float>(std::exp(-weight / memory));
     grow_to(d_fresh, shape.window + kernels::vector_granule);
-    for (int lane = 0; lane < shape.lanes(); ++lane) {
-        conjugate(seen.weighted()[lane], rows, d_mirrored);
+    for (int branch = 0; branch < shape.branches(); ++branch) {
+        conjugate(seen.weighted()[branch], rows, d_mirrored);
         for (int t = 0; t < shape.n_tx; ++t) {
             kernels::correlate(d_mirrored.data(), seen.symbols()[t],
                                static_cast<int>(d_mirrored.size()), shape.window, d_fresh.data());
             for (int lag = 0; lag < shape.window; ++lag) {
-                sample_t& sum = d_sums[shape.tap(lane, t, lag)];
+                sample_t& sum = d_sums[shape.tap(branch, t, lag)];
                 sum = keep * sum + std::conj(d_fresh[lag]);
             }
         }
@@ -108,7 +108,7 @@ complex_array<3> image_search::conjugate_channel(const channel_tracker& tracker)
     double found = 0; // noise alone gives 1 for each lag and stream
     for (int r = 0; r < shape.n_rx; ++r) {
         found += kernels::energy(&d_sums[std::size_t{1} * r * size], size) * tracker.precision(r) /
-                 (shape.lanes() * d_weight + 1e-9);
+                 (shape.branches() * d_weight + 1e-9);
     }
     const int by_chance = shape.n_tx * shape.window;
     if (!(found > 2 * (by_chance + beyond_doubt) && found - by_chance > worth_taps * d_weight &&

@@ -25,7 +25,7 @@ public:
     //! From the first `rows` of a residual, and of its samples, which start so many symbols after
     //! the course's origin.
     void learn_imbalance(link_course& course, const channel_tracker& tracker, const residual& seen,
-                         lanes_view samples, int start, int rows);
+                         branches_view samples, int start, int rows);
     //! Puts what is known of the receiver's imbalance into a course.
     void apply_imbalance(link_course& course) const { course.imbalance = d_applied; }
 

@@ -42,9 +42,9 @@ struct link_course {
         clock.delay = delay - (step - symbols);
         phase = std::remainder(phase + frequency * step, two_pi);
         for (auto each = tones.begin() + 1; each != tones.end(); ++each) {
-            const auto turn = std::polar(1.0, each->frequency * step * sps);
+            const auto phasor = std::polar(1.0, each->frequency * step * sps);
             for (auto& amplitude : each->amplitude) {
-                amplitude *= turn;
+                amplitude *= phasor;
             }
         }
     }

@@ -64,22 +64,23 @@ noise_colour::noise_colour(const channel_model& model, int sps, double symbols)
     }
 }
 
-void noise_colour::add(lanes_view residual, int count)
+void noise_colour::add(branches_view residual, int count)
 {
     const double keep = std::exp(-count / memory_symbols);
     d_symbols = keep * d_symbols + count;
     accumulate(d_sums, residual, residual, count, keep);
     if (!d_pseudo_sums.empty()) {
         d_conjugates.clear();
-        for (int lane = 0; lane < d_sums.extent(0) * d_sps; ++lane) {
-            std::transform(residual[lane], residual[lane] + count, std::back_inserter(d_conjugates),
+        for (int branch = 0; branch < d_sums.extent(0) * d_sps; ++branch) {
+            std::transform(residual[branch], residual[branch] + count,
+                           std::back_inserter(d_conjugates),
                            [](sample_t value) { return std::conj(value); });
         }
         accumulate(d_pseudo_sums, {d_conjugates.data(), count}, residual, count, keep);
     }
 }
 
-void noise_colour::accumulate(complex_array<3>& sums, lanes_view earlier, lanes_view later,
+void noise_colour::accumulate(complex_array<3>& sums, branches_view earlier, branches_view later,
                               int count, double keep) const
 {
     for (int r = 0; r < sums.extent(0); ++r) {
@@ -88,9 +89,9 @@ void noise_colour::accumulate(complex_array<3>& sums, lanes_view earlier, lanes_
                 complex_t sum = 0;
                 for (int phase = 0; phase < d_sps; ++phase) {
                     const int ahead = (phase + lag) / d_sps;
-                    const int lane = r * d_sps + (phase + lag) % d_sps;
+                    const int branch = r * d_sps + (phase + lag) % d_sps;
                     if (ahead < count) {
-                        sum += kernels::dot(earlier[s * d_sps + phase], later[lane] + ahead,
+                        sum += kernels::dot(earlier[s * d_sps + phase], later[branch] + ahead,
                                             count - ahead);
                     }
                 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "track/lanes.h"
+#include "track/branches.h"
 
 #include <gnuradio/sparse_eq/design.h>
 
@@ -25,14 +25,14 @@ public:
     noise_colour(const channel_model& model, int sps, double symbols);
 
     //! Older residuals fade over a few thousand symbols.
-    void add(lanes_view residual, int count);
+    void add(branches_view residual, int count);
 
     //! Splits each antenna's total noise into a white and a coloured part, if any colour is
     //! certain.
     void describe(const double* total, channel_model& model);
 
 private:
-    void accumulate(complex_array<3>& sums, lanes_view earlier, lanes_view later, int count,
+    void accumulate(complex_array<3>& sums, branches_view earlier, branches_view later, int count,
                     double keep) const;
 
     int d_sps;

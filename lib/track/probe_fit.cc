@@ -6,7 +6,7 @@
 namespace gr::sparse_eq
 {
 
-lanes_view probe_fit::symbols(const link_shape& shape) const
+branches_view probe_fit::symbols(const link_shape& shape) const
 {
     return {d_symbols.data() + shape.window, shape.window + most_rows + 8};
 }
@@ -47,12 +47,12 @@ void probe_fit::lay_out(const channel_tracker& tracker, const known_symbols& kno
     }
 }
 
-void probe_fit::weigh(sample_t* lane) const
+void probe_fit::weigh(sample_t* branch) const
 {
     for (int row = 0; row < d_rows; ++row) {
-        lane[row] *= d_root_weights[row];
+        branch[row] *= d_root_weights[row];
     }
-    std::fill(lane + d_rows, lane + most_rows, 0.0F);
+    std::fill(branch + d_rows, branch + most_rows, 0.0F);
 }
 
 agreement probe_fit::observe(const sample_queue& queue, const link_course& course,
@@ -63,18 +63,18 @@ agreement probe_fit::observe(const sample_queue& queue, const link_course& cours
     d_rows = rows;
     d_ahead = ahead;
     lay_out(tracker, known, first);
-    grow_to(d_errors, shape.lanes() * most_rows);
+    grow_to(d_errors, shape.branches() * most_rows);
     d_synchronizer.read(queue, course, ahead, rows, d_errors.data(), most_rows);
 
     agreement result;
     result.symbols = d_symbols_worth;
     std::array<sample_t, most_rows> predicted;
-    for (int lane = 0; lane < shape.lanes(); ++lane) {
-        sample_t* const samples = &d_errors[lane * most_rows];
-        d_convolver.convolve(shape, tracker.taps(), lane, symbols(shape), predicted.data(), rows);
+    for (int branch = 0; branch < shape.branches(); ++branch) {
+        sample_t* const samples = &d_errors[branch * most_rows];
+        d_convolver.convolve(shape, tracker.taps(), branch, symbols(shape), predicted.data(), rows);
         weigh(predicted.data());
         weigh(samples);
-        const double weight = tracker.precision(lane / shape.sps) / shape.lanes();
+        const double weight = tracker.precision(branch / shape.sps) / shape.branches();
         result.correlation +=
             weight * complex_t(kernels::dot(predicted.data(), samples, most_rows));
         result.predicted_energy += weight * kernels::energy(predicted.data(), most_rows);
@@ -96,12 +96,12 @@ double probe_fit::fit_paths(const channel_tracker& tracker, channel_measurement&
     d_factor.reset(unknowns);
     const link_shape one_link{1, 1, shape.sps, shape.window};
     for (int i = 0; i < unknowns; ++i) {
-        const lanes_view stream{symbols(shape)[i % shape.n_tx], 0};
+        const branches_view stream{symbols(shape)[i % shape.n_tx], 0};
         for (int phase = 0; phase < shape.sps; ++phase) {
-            sample_t* const lane = &d_regressors[i * length + phase * most_rows];
-            d_convolver.convolve(one_link, paths.shape(i / shape.n_tx), phase, stream, lane,
+            sample_t* const branch = &d_regressors[i * length + phase * most_rows];
+            d_convolver.convolve(one_link, paths.shape(i / shape.n_tx), phase, stream, branch,
                                  d_rows);
-            weigh(lane);
+            weigh(branch);
         }
         for (int j = 0; j <= i; ++j) {
             d_factor(i, j) =
@@ -130,7 +130,7 @@ double probe_fit::fit_paths(const channel_tracker& tracker, channel_measurement&
                                 paths.shape(i / shape.n_tx), shape.link_size());
         }
         left += tracker.precision(r) * kernels::energy(errors, length) /
-                (shape.lanes() * d_symbols_worth);
+                (shape.branches() * d_symbols_worth);
     }
     for (int row = 0; row < d_rows; ++row) {
         preview.time += row * d_root_weights[row] * d_root_weights[row] / d_symbols_worth;

@@ -48,8 +48,8 @@ public:
 
 private:
     void lay_out(const channel_tracker& tracker, const known_symbols& known, int first);
-    lanes_view symbols(const link_shape& shape) const;
-    void weigh(sample_t* lane) const;
+    branches_view symbols(const link_shape& shape) const;
+    void weigh(sample_t* branch) const;
 
     synchronizer d_synchronizer;
     int d_rows = 0;
@@ -58,7 +58,7 @@ private:
     std::vector<sample_t> d_symbols;
     std::vector<char> d_unknown;
     std::array<float, most_rows> d_root_weights{};
-    std::vector<sample_t> d_errors; //!< [lane, most_rows], weighed
+    std::vector<sample_t> d_errors; //!< [branch, most_rows], weighed
     std::vector<sample_t> d_regressors;
     std::vector<complex_t> d_gains;
     std::vector<double> d_variances;

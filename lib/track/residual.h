@@ -3,7 +3,7 @@
 
 #include "filter/fir_kernels.h"
 #include "support/size_limits.h"
-#include "track/lanes.h"
+#include "track/branches.h"
 
 #include <array>
 
@@ -18,8 +18,8 @@ public:
      * \param symbols readable from a window before the stretch to a vector past it
      * \param weights from 0 to 1: how far each symbol period is to be believed
      */
-    void form(const link_shape& shape, const sample_t* taps, lanes_view samples, lanes_view symbols,
-              const float* weights, int count);
+    void form(const link_shape& shape, const sample_t* taps, branches_view samples,
+              branches_view symbols, const float* weights, int count);
 
     int count() const { return d_count; }
     //! The count with the zeros that fill up the last vector.
@@ -29,14 +29,14 @@ public:
     //! The weighted middle of the stretch.
     double centre() const { return d_centre; }
 
-    lanes_view symbols() const { return d_symbols; }
-    lanes_view plain() const { return {d_plain.data(), d_stride}; }
-    lanes_view weighted() const { return {d_weighted.data(), d_stride}; }
+    branches_view symbols() const { return d_symbols; }
+    branches_view plain() const { return {d_plain.data(), d_stride}; }
+    branches_view weighted() const { return {d_weighted.data(), d_stride}; }
     //! The weighted mean of |e|^2.
     double power(int antenna) const { return d_power[antenna]; }
 
-    //! output = X h for one lane, with room for a vector more.
-    void convolve(const link_shape& shape, const sample_t* taps, int lane, lanes_view symbols,
+    //! output = X h for one branch, with room for a vector more.
+    void convolve(const link_shape& shape, const sample_t* taps, int branch, branches_view symbols,
                   sample_t* output, int count, float scale = 1);
 
 private:
@@ -45,7 +45,7 @@ private:
     const float* d_weights = nullptr;
     double d_weight = 0;
     double d_centre = 0;
-    lanes_view d_symbols{};
+    branches_view d_symbols{};
     std::vector<sample_t> d_plain;
     std::vector<sample_t> d_weighted;
     std::array<double, limits::ports> d_power{};

@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "track/synchronizer.h"
 
+#include "filter/branch_store.h"
 #include "filter/fir_kernels.h"
-#include "filter/lane_store.h"
 #include "filter/vector_kernels.h"
 
 namespace gr::sparse_eq
 {
 
 void synchronizer::read(const sample_queue& queue, const link_course& course, int first, int count,
-                        sample_t* lanes, int stride)
+                        sample_t* branches, int stride)
 {
     const bool retimed = !course.clock.is_nominal();
     const int begin = retimed ? first + static_cast<int>(std::floor(course.clock.delay_at(first))) -
@@ -18,9 +18,9 @@ void synchronizer::read(const sample_queue& queue, const link_course& course, in
     const auto symbols =
         static_cast<int>(course.end_after(first + count) - course.position) - begin;
     const int samples = symbols * d_sps;
-    const int scratch_stride = symbols + lane_store::padding;
+    const int scratch_stride = symbols + branch_store::padding;
     grow_to(d_samples, samples);
-    grow_to(d_lanes, retimed ? scratch_stride * d_sps : 0);
+    grow_to(d_branches, retimed ? scratch_stride * d_sps : 0);
 
     // The interpolator needs the band centred, as it is until the rotation is taken out.
     const double rotation = retimed ? course.rotation : 0;
@@ -47,12 +47,13 @@ void synchronizer::read(const sample_queue& queue, const link_course& course, in
         kernels::mix(d_samples.data(), samples,
                      std::polar(1 / course.gain, -course.phase - frequency * begin),
                      -frequency / d_sps);
-        sample_t* const own = lanes + std::ptrdiff_t{r} * d_sps * stride;
+        sample_t* const own = branches + std::ptrdiff_t{r} * d_sps * stride;
         if (retimed) {
-            kernels::split_phases(d_samples.data(), d_sps, d_lanes.data(), scratch_stride, symbols);
+            kernels::split_phases(d_samples.data(), d_sps, d_branches.data(), scratch_stride,
+                                  symbols);
             const clock_course clock{course.clock.delay_at(first) + first - begin,
                                      course.clock.drift};
-            retime(d_lanes.data(), scratch_stride, own, stride, d_sps, clock, 0, count);
+            retime(d_branches.data(), scratch_stride, own, stride, d_sps, clock, 0, count);
             for (int phase = 0; rotation != 0 && phase < d_sps; ++phase) {
                 const double time = first + course.clock.delay_at(first) + 1.0 * phase / d_sps;
                 kernels::mix(own + std::ptrdiff_t{phase} * stride, count,

@@ -14,14 +14,14 @@ class synchronizer
 public:
     explicit synchronizer(int sps) : d_sps(sps) {}
 
-    //! Writes `count` symbol periods from `first` on, to lane antenna * sps + phase.
+    //! Writes `count` symbol periods from `first` on, to branch antenna * sps + phase.
     void read(const sample_queue& queue, const link_course& course, int first, int count,
-              sample_t* lanes, int stride);
+              sample_t* branches, int stride);
 
 private:
     int d_sps;
     std::vector<sample_t> d_samples;
-    std::vector<sample_t> d_lanes;
+    std::vector<sample_t> d_branches;
 };
 
 } // namespace gr::sparse_eq

@@ -24,7 +24,7 @@ tone_search::tone_search(int most_rows, int sps)
 {
 }
 
-std::optional<double> tone_search::find(lanes_view residual, int n_rx, int rows)
+std::optional<double> tone_search::find(branches_view residual, int n_rx, int rows)
 {
     const int size = d_fft.size();
     const int samples = rows * d_sps;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "support/fft.h"
-#include "track/lanes.h"
+#include "track/branches.h"
 
 #include <volk/volk_alloc.hh>
 
@@ -21,7 +21,7 @@ public:
     int most_rows() const { return d_most_rows; }
 
     //! The frequency in radians a sample, if a tone stands out of the spectrum around it.
-    std::optional<double> find(lanes_view residual, int n_rx, int rows);
+    std::optional<double> find(branches_view residual, int n_rx, int rows);
 
 private:
     int d_most_rows;

@@ -51,7 +51,7 @@ int tone_tracker::horizon() const
 
 //! Sums of errors * conj(u), in the input's units and at the course's origin.
 tone_tracker::amplitudes tone_tracker::measure(const link_course& course, const link_shape& shape,
-                                               lanes_view errors, int rows, int start,
+                                               branches_view errors, int rows, int start,
                                                double frequency)
 {
     const double per_input_symbol = frequency * shape.sps - course.frequency;
@@ -62,10 +62,10 @@ tone_tracker::amplitudes tone_tracker::measure(const link_course& course, const 
         std::polar(1.0, per_input_symbol * (start + course.clock.delay_at(start)) - course.phase),
         per_symbol);
     amplitudes sums{};
-    for (int lane = 0; lane < shape.lanes(); ++lane) {
-        sums[lane / shape.sps] +=
-            complex_t(kernels::dot(d_phasor.data(), errors[lane], rows)) *
-            std::polar(course.gain / shape.sps, -per_symbol * (lane % shape.sps) / shape.sps);
+    for (int branch = 0; branch < shape.branches(); ++branch) {
+        sums[branch / shape.sps] +=
+            complex_t(kernels::dot(d_phasor.data(), errors[branch], rows)) *
+            std::polar(course.gain / shape.sps, -per_symbol * (branch % shape.sps) / shape.sps);
     }
     return sums;
 }

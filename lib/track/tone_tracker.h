@@ -38,7 +38,7 @@ public:
 private:
     using amplitudes = std::array<complex_t, limits::ports>;
 
-    amplitudes measure(const link_course& course, const link_shape& shape, lanes_view errors,
+    amplitudes measure(const link_course& course, const link_shape& shape, branches_view errors,
                        int rows, int start, double frequency);
 
     std::vector<trend_covariance> d_covariances;

@@ -8,7 +8,7 @@ from gnuradio.sparse_eq import FrameFormat, Segment, TrainingRun
 from gnuradio.sparse_eq.waveforms.constellations import unit_points
 from numpy.testing import assert_allclose
 
-from air import LEAD, frame_entries, heard, received, shaped, snr_db
+from shaped_link import LEAD, frame_entries, heard, received, shaped, snr_db
 from links import COMMAND, SOURCE, TestCase, run
 
 BPSK, QPSK, PSK8, QAM16, QAM128 = map(unit_points, ["bpsk", "qpsk", "8psk", "16qam", "128qam"])

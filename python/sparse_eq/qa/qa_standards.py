@@ -7,7 +7,7 @@ from gnuradio import blocks, digital, gr_unittest, sparse_eq
 from scipy import io, signal
 
 import television
-from air import frame_entries, heard, received, shaped, snr_db
+from shaped_link import frame_entries, heard, received, shaped, snr_db
 from links import COMMAND, SOURCE, TestCase, real_data, run
 from reference import gaussian
 

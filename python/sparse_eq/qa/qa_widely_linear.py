@@ -6,7 +6,7 @@ from gnuradio.sparse_eq.waveforms.constellations import unit_points
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 
-from air import heard, last_design, received, shaped, snr_db
+from shaped_link import heard, last_design, received, shaped, snr_db
 from links import TestCase, constellation, real_data, run
 from reference import gaussian, random_channel
 

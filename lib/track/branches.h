@@ -8,14 +8,14 @@
 namespace gr::sparse_eq
 {
 
-//! Parallel symbol-rate sequences: a stream's symbols, or sample phase p of antenna r in lane
+//! Parallel symbol-rate sequences: a stream's symbols, or sample phase p of antenna r in branch
 //! r * sps + p.
-struct lanes_view {
+struct branches_view {
     const sample_t* first;
     std::ptrdiff_t stride;
 
-    const sample_t* operator[](int lane) const { return first + lane * stride; }
-    lanes_view after(int symbols) const { return {first + symbols, stride}; }
+    const sample_t* operator[](int branch) const { return first + branch * stride; }
+    branches_view after(int symbols) const { return {first + symbols, stride}; }
 };
 
 //! The sizes of a link. A channel is stored as [antenna, stream, lag * sps + phase], with each
@@ -24,14 +24,14 @@ struct link_shape {
     int n_rx, n_tx, sps;
     int window; //!< symbols
 
-    int lanes() const { return n_rx * sps; }
+    int branches() const { return n_rx * sps; }
     int links() const { return n_rx * n_tx; }
     int taps() const { return window * sps; }
     int link_size() const { return round_up(taps(), 8); }
     int size() const { return links() * link_size(); }
-    int tap(int lane, int stream, int lag) const
+    int tap(int branch, int stream, int lag) const
     {
-        return (lane / sps * n_tx + stream) * link_size() + lag * sps + lane % sps;
+        return (branch / sps * n_tx + stream) * link_size() + lag * sps + branch % sps;
     }
 };
 

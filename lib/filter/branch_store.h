@@ -12,33 +12,33 @@ namespace gr::sparse_eq
 
 /*!
  * Parallel symbol-rate sequences in one allocation, so that a tap is a single offset from the
- * present symbol. A lane is one sample phase of one antenna, or one stream's decisions.
+ * present symbol. A polyphase branch is one sample phase of one antenna, or one stream's decisions.
  */
-class lane_store
+class branch_store
 {
 public:
     //! Keeps `history` symbols behind the reader and holds up to `ahead` in front of it.
-    lane_store(int lanes, int history, int ahead)
-        : d_lanes(lanes), d_history(history),
-          // An odd number of cache lines keeps the lanes out of each other's cache sets.
+    branch_store(int branches, int history, int ahead)
+        : d_branches(branches), d_history(history),
+          // An odd number of cache lines keeps the branches out of each other's cache sets.
           d_stride(round_up(history + slack() + ahead + padding, 16) + 8),
-          d_values(static_cast<std::size_t>(lanes) * d_stride), d_first(-history)
+          d_values(static_cast<std::size_t>(branches) * d_stride), d_first(-history)
     {
     }
 
     //! An empty store in which the same offsets hold.
-    lane_store blank_like() const
+    branch_store blank_like() const
     {
-        lane_store copy = *this;
+        branch_store copy = *this;
         copy.d_first = -d_history;
         return copy;
     }
 
-    int lanes() const { return d_lanes; }
+    int branches() const { return d_branches; }
     int history() const { return d_history; }
     int stride() const { return d_stride; }
 
-    //! Lane 0 at this symbol.
+    //! Branch 0 at this symbol.
     sample_t* at(std::int64_t symbol) { return d_values.data() + (symbol - d_first); }
     const sample_t* at(std::int64_t symbol) const { return d_values.data() + (symbol - d_first); }
 
@@ -49,9 +49,9 @@ public:
         if (keep - d_first < slack()) {
             return;
         }
-        for (std::ptrdiff_t lane = 0; lane < d_lanes; ++lane) {
-            std::copy(at(keep) + lane * d_stride, at(end) + lane * d_stride,
-                      d_values.data() + lane * d_stride);
+        for (std::ptrdiff_t branch = 0; branch < d_branches; ++branch) {
+            std::copy(at(keep) + branch * d_stride, at(end) + branch * d_stride,
+                      d_values.data() + branch * d_stride);
         }
         d_first = keep;
     }
@@ -62,7 +62,7 @@ public:
 private:
     int slack() const { return std::max(2 * d_history, 4096); }
 
-    int d_lanes;
+    int d_branches;
     int d_history;
     int d_stride;
     volk::vector<sample_t> d_values;

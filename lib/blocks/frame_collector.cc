@@ -164,7 +164,9 @@ private:
     void close_frame()
     {
         if (d_first_channel && d_frame.index == 0) {
-            const auto channel = channel_from_pmt(d_first_channel).channel;
+            const channel_model model = channel_from_pmt(d_first_channel);
+            const complex_array<3>& channel = model.channel;
+            d_frame.is_mirrored = is_mirrored(channel, model.conjugate_channel);
             d_frame.earliest = d_frame.sample + first_lag_above(channel, clear_echo);
             d_frame.strongest = d_frame.sample + first_lag_above(channel, 1);
         }

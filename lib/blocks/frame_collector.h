@@ -22,6 +22,7 @@ struct frame_batch {
         std::int32_t alternative;
         bool is_whole;
         bool ends_lock;
+        bool is_mirrored; //!< widely linear taps have had to undo a mirrored spectrum
     };
 
     struct stream_summary {

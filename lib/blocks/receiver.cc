@@ -307,6 +307,12 @@ private:
         taps.feedforward = scaled(taps.feedforward, 1 / gain);
         taps.conjugate_feedforward = scaled(taps.conjugate_feedforward, 1 / gain);
 
+        if (is_mirrored(model.channel, model.conjugate_channel) &&
+            !std::exchange(d_said_mirrored, true)) {
+            d_logger->warn(
+                "the spectrum is mirrored, which costs frames at each start: swap I and Q");
+        }
+
         stream_state& stream = *d_stream;
         stream.channel = channel_to_pmt(model);
         stream.taps = design_to_pmt(taps);
@@ -352,6 +358,7 @@ private:
     float d_scale; //!< of the output
     no_lock_warning d_no_lock;
     bool d_said_spread = false;
+    bool d_said_mirrored = false;
     std::chrono::steady_clock::time_point d_next_message;
 };
 

@@ -98,6 +98,7 @@ public:
         return has_leapt(sums, count) && d_reliability > 0.75 &&
                (d_lost_blocks < 4 || d_lost_blocks % 32 == 0);
     }
+    double usual_error() const { return d_usual_error; }
     int lost_blocks() const { return d_lost_blocks; }
     //! The loop as it stood at the block's start, opened as wide as the noise allows.
     symbol_loop widened() const;

@@ -489,7 +489,9 @@ block_sums decision_stage::try_other_carriers(const block_sums& present)
     const block phasors = d_block_phasors;
     const decision_quality& quality = d_qualities[d_payload];
     std::optional<symbol_loop> best;
-    double least_error = 0.8 * present.error();
+    // A wide loop takes some of any error out, even of a click's, and then slips.
+    const double usual = d_filled * d_carrier.usual_error();
+    double least_error = usual + 0.5 * (present.error() - usual);
     const auto attempt = [&](double phase, double gain) {
         symbol_loop start = d_carrier.widened();
         start.jump(phase, gain);

@@ -210,9 +210,10 @@ bool frame_receiver::search()
 //! Returns false while it waits for samples.
 bool frame_receiver::adopt_found()
 {
-    const first_estimate found{d_found.value(), d_finder.fitted_symbols()};
-    std::optional<first_estimate> start = found;
-    if (d_reader == nullptr) {
+    std::optional<first_estimate> start =
+        widened({d_found.value(), d_finder.fitted_symbols()}, d_layout, d_queue, d_sps, d_link);
+    if (start && d_reader == nullptr) {
+        const first_estimate found = *start;
         start = d_semi_blind.improve(found, d_queue);
         if (start && start->symbols == found.symbols) {
             start = rehearsed(found, d_layout, d_queue, d_sps, d_link);

@@ -117,6 +117,11 @@ void link_learner::weigh_samples(const equalized_chunk& chunk)
     for (int k = 0; k < chunk.count; ++k) {
         samples[k] = std::min(std::min(early[k], middle[k]), late[k]);
     }
+    // The noise steps with the gain, so the residual would mix two scales.
+    const float gain_step = std::norm(chunk.phasors[chunk.count - 1]) / std::norm(chunk.phasors[0]);
+    if (!(gain_step < 3 && gain_step > 1 / 3)) {
+        d_unexplained = chunk.count + d_shape.window;
+    }
     std::fill_n(samples, std::min(d_unexplained, chunk.count), 0.0F);
     d_unexplained = std::max(d_unexplained - chunk.count, 0);
 }
@@ -174,13 +179,13 @@ bool link_learner::seeks_image() const
            2 * std::max(d_shape.n_rx, d_n_tx) <= limits::ports;
 }
 
-bool link_learner::take_up_image(link_course& course)
+bool link_learner::review_image(link_course& course)
 {
-    if (!std::exchange(d_has_sought_image, false)) {
-        return false;
+    complex_array<3> image;
+    if (std::exchange(d_has_sought_image, false)) {
+        image = d_image_search.conjugate_channel(d_tracker);
     }
-    complex_array<3> image = d_image_search.conjugate_channel(d_tracker);
-    if (image.empty()) {
+    if (d_shape.n_tx > d_n_tx ? !image_search::has_faded(d_tracker) : image.empty()) {
         return false;
     }
     channel_model model = d_model;
@@ -260,6 +265,7 @@ void link_learner::absorb_gain(link_course& course)
     if (course.gain < 0.25 || course.gain > 4) {
         d_tracker.scale(std::exchange(course.gain, 1));
         d_echo_search.restart(d_shape);
+        d_image_search.restart(d_shape);
         d_colour_is_new = true;
     }
 }

@@ -45,8 +45,9 @@ public:
     //! Widens or moves the window if echoes call for it. Returns the symbols gained in front.
     std::optional<int> adjust_window(int shortest, int longest);
 
-    //! Starts to follow a conjugate channel if one has shown itself. Returns whether it has.
-    bool take_up_image(link_course& course);
+    //! Takes up a conjugate channel that has shown itself, or drops one that has faded. Returns
+    //! whether it did either.
+    bool review_image(link_course& course);
 
     channel_tracker& tracker() { return d_tracker; }
     const channel_tracker& tracker() const { return d_tracker; }

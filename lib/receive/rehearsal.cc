@@ -67,6 +67,42 @@ std::optional<first_estimate> refitted(const channel_estimate& at_sync_word,
 
 } // namespace
 
+std::optional<first_estimate> widened(const first_estimate& found, const frame_layout& layout,
+                                      const sample_queue& queue, int sps, const tracked_link& link)
+{
+    const int window = link.usual_window();
+    const int gained = window - found.estimate.model.channel.extent(2) / sps;
+    if (!link.has_widened() || gained <= 0 ||
+        layout.sync_word.extent(1) < (2 * layout.n_tx + 1) * window) {
+        return found;
+    }
+    channel_estimate start = found.estimate;
+    start.move_origin(layout.sync_word_offset - std::min(link.usual_front(), gained), sps);
+    if (!queue.reaches(start.end_after(layout.sync_word.extent(1) + 2 * window) * sps)) {
+        return std::nullopt;
+    }
+    frame_layout wider = with_alternative(layout, start.alternative);
+    wider.max_delay_spread += gained;
+    std::optional<training_fit> fit;
+    try {
+        fit.emplace(wider, queue.n_rx(), sps, start.tones.size() > 1);
+    } catch (const std::invalid_argument&) {
+        return found; // the training repeats within the wider window
+    }
+    if (fit->window() > link.widest_window()) {
+        return found;
+    }
+    fit_result result = fit->fit(queue, start, true);
+    fit->add_image(queue, result);
+    if (!(noise_of(result.estimate.model) < 0.7 * noise_of(start.model))) {
+        return found;
+    }
+    result.estimate.alternative = start.alternative;
+    result.estimate.move_origin(-layout.sync_word_offset, sps);
+    return first_estimate{std::move(result.estimate),
+                          layout.sync_word.extent(1) - fit->window() + 1};
+}
+
 std::optional<first_estimate> rehearsed(const first_estimate& found, const frame_layout& layout,
                                         const sample_queue& queue, int sps, tracked_link& link)
 {

@@ -12,6 +12,11 @@ struct first_estimate {
     int symbols;
 };
 
+//! The training fitted again over the window that the last link needed, if that explains more of
+//! it. Returns nothing while it waits for samples.
+std::optional<first_estimate> widened(const first_estimate& found, const frame_layout& layout,
+                                      const sample_queue& queue, int sps, const tracked_link& link);
+
 /*!
  * Symbols that come before the sync word need its carrier traced back, further than a short sync
  * word's own estimate of the frequency allows. So the link first runs on from the sync word,

@@ -440,7 +440,7 @@ void tracked_link::end_chunk(int count)
         d_usual_front = std::max(0, d_usual_front + std::min(*front, window() - d_usual_window));
         d_usual_window = window();
     }
-    d_needs_design = d_learner.take_up_image(d_course) || d_needs_design;
+    d_needs_design = d_learner.review_image(d_course) || d_needs_design;
 }
 
 std::int64_t tracked_link::end_of_training() const

@@ -58,6 +58,10 @@ public:
     int alternative() const { return d_alternative; }
     int window() const { return d_learner.tracker().shape().window; }
     int widest_window() const { return d_longest_window; }
+    //! The window that the last link needed, and how much of its growth lay in front.
+    int usual_window() const { return d_usual_window; }
+    int usual_front() const { return d_usual_front; }
+    bool has_widened() const { return d_usual_window > d_least_window; }
     //! Of the strongest echo, in the window.
     int strongest_lag() const { return d_learner.echoes().strongest; }
     std::int64_t designs() const { return d_schedule.designs(); }

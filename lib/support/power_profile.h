@@ -22,4 +22,17 @@ inline int first_lag_above(const complex_array<3>& channel, double share)
         power.begin());
 }
 
+//! Whether the symbols arrive as their conjugates. No IQ imbalance makes an image this strong.
+inline bool is_mirrored(const complex_array<3>& channel, const complex_array<3>& conjugate_channel)
+{
+    const auto energy = [](const complex_array<3>& taps) {
+        double sum = 0;
+        for (const auto tap : taps.values()) {
+            sum += std::norm(tap);
+        }
+        return sum;
+    };
+    return !conjugate_channel.empty() && energy(conjugate_channel) > 4 * energy(channel);
+}
+
 } // namespace gr::sparse_eq

@@ -178,6 +178,8 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
             verdict.variance[t] = static_cast<float>(error + hidden);
             verdict.decision_weight = std::min(verdict.decision_weight,
                                                weight_of(quality.reliability(verdict.variance[t])));
+            // What a rise in gain leaves over is so large that no weight would be small enough.
+            verdict.decision_weight = block.level > 2 ? 0 : verdict.decision_weight;
             verdict.training_weight = silent ? 0 : verdict.training_weight;
             if (share > 0.6) {
                 verdict.decision_weight *= verdict.decision_weight;

@@ -18,6 +18,8 @@ constexpr double beyond_doubt = 12;
 constexpr double worth_cancelling = 0.02;
 //! Of the residual. A weaker image costs under 0.7 dB, and twice the taps would lose part of that.
 constexpr double worth_taps = 0.15;
+//! Before so many symbols, the tracker may not have borne a weak image out.
+constexpr double symbols_to_fade = 4000;
 constexpr double largest_imbalance = 0.5;
 
 void conjugate(const sample_t* values, int count, std::vector<sample_t>& result)
@@ -38,6 +40,7 @@ void image_search::restart(const link_shape& shape)
 {
     d_sums.assign(shape.size(), 0);
     d_weight = 0;
+    d_variance.fill(0);
 }
 
 void image_search::learn_imbalance(link_course& course, const channel_tracker& tracker,
@@ -86,6 +89,10 @@ void image_search::add(const channel_tracker& tracker, const residual& seen, int
     const link_shape& shape = tracker.shape();
     const double weight = weight_of(seen, rows);
     const auto keep = static_cast<float>(std::exp(-weight / memory));
+    // The residual is far above the noise while the channel is not yet known, or has just changed.
+    for (int r = 0; r < shape.n_rx; ++r) {
+        d_variance[r] = keep * d_variance[r] + weight * std::max(tracker.noise(r), seen.power(r));
+    }
     grow_to(d_fresh, shape.window + kernels::vector_granule);
     for (int branch = 0; branch < shape.branches(); ++branch) {
         conjugate(seen.weighted()[branch], rows, d_mirrored);
@@ -101,14 +108,27 @@ void image_search::add(const channel_tracker& tracker, const residual& seen, int
     d_weight = keep * d_weight + weight;
 }
 
+bool image_search::has_faded(const channel_tracker& tracker)
+{
+    const link_shape& shape = tracker.shape();
+    const int sent = shape.n_tx / 2;
+    double power = 0; // over the noise
+    for (int r = 0; r < shape.n_rx; ++r) {
+        power += tracker.precision(r) / shape.branches() *
+                 kernels::energy(tracker.taps() + shape.tap(r * shape.sps, sent, 0),
+                                 sent * shape.link_size());
+    }
+    return tracker.experience() > symbols_to_fade && power < worth_cancelling;
+}
+
 complex_array<3> image_search::conjugate_channel(const channel_tracker& tracker) const
 {
     const link_shape& shape = tracker.shape();
     const int size = shape.n_tx * shape.link_size();
     double found = 0; // noise alone gives 1 for each lag and stream
     for (int r = 0; r < shape.n_rx; ++r) {
-        found += kernels::energy(&d_sums[std::size_t{1} * r * size], size) * tracker.precision(r) /
-                 (shape.branches() * d_weight + 1e-9);
+        found += kernels::energy(&d_sums[std::size_t{1} * r * size], size) /
+                 (shape.branches() * d_variance[r] + 1e-300);
     }
     const int by_chance = shape.n_tx * shape.window;
     if (!(found > 2 * (by_chance + beyond_doubt) && found - by_chance > worth_taps * d_weight &&

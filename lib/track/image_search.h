@@ -13,8 +13,9 @@ namespace gr::sparse_eq
  *
  *   - The receiver's own IQ imbalance adds c conj(y) to its samples y, outside the carrier's
  *     rotation. Least squares of e on conj(y) gives c, and the synchronizer takes it out.
- *   - A transmitter's imbalance, or offset QPSK, lets conj(x) in by a channel of its own, inside
- * the rotation. That shows as a correlation of e with conj(x), and calls for widely linear taps.
+ *   - A transmitter's imbalance, or offset QPSK, lets conj(x) in by a channel of its own,
+ *     inside the rotation. That shows as a correlation of e with conj(x), and calls for widely
+ *     linear taps.
  */
 class image_search
 {
@@ -32,6 +33,8 @@ public:
     void add(const channel_tracker& tracker, const residual& seen, int rows);
     //! The channel of conj(x), if it is beyond doubt and worth its taps. Otherwise empty.
     complex_array<3> conjugate_channel(const channel_tracker& tracker) const;
+    //! Whether a conjugate channel that the tracker follows is no longer worth it.
+    static bool has_faded(const channel_tracker& tracker);
 
 private:
     using per_antenna = std::array<complex_t, limits::ports>;
@@ -42,6 +45,7 @@ private:
 
     std::vector<sample_t> d_sums; //!< laid out as the channel's taps
     double d_weight = 0;
+    std::array<double, limits::ports> d_variance{}; //!< of one sum, by chance
     std::vector<sample_t> d_mirrored;
     std::vector<sample_t> d_fresh;
 };

@@ -35,7 +35,7 @@ py::list reports_of(const frame_batch& batch)
 void bind_frame_collector(py::module& module)
 {
     PYBIND11_NUMPY_DTYPE(frame_batch::summary, sample, earliest, strongest, index, carrier_offset,
-                         alternative, is_whole, ends_lock);
+                         alternative, is_whole, ends_lock, is_mirrored);
     PYBIND11_NUMPY_DTYPE(frame_batch::stream_summary, noise_variance, active_taps, known_error,
                          distance, blur, coverage, bits);
 

@@ -3,7 +3,8 @@
 
 Mirroring conjugates every symbol. Real training is left as it was, and a symmetric constellation
 maps onto itself, so the receiver locks and reports a fine SNR for a wrong payload. Only more known
-symbols can tell, and a built-in waveform may have them.
+symbols can tell, and a built-in waveform may have them. If the waveform itself has them, the
+receiver loses frames until it has learnt the mirror as a conjugate channel, which tells too.
 """
 from __future__ import annotations
 
@@ -58,6 +59,8 @@ class MirrorCheck:
                 self.probes = {place: whole[place] for place in whole.keys() - given.keys()}
 
     def is_mirrored(self, frames: Frames) -> bool:
+        if frames.summaries["is_mirrored"].any():
+            return True
         if not self.probes or not len(frames):
             return False
         soft = frames.symbols[:, 0, list(self.probes)]
@@ -68,5 +71,6 @@ class MirrorCheck:
         return bool(mirrored > upright)
 
     def advice(self, tuning: Tuning, is_real: bool) -> str:
+        known = f"training is that of {self.standard}, whose" if self.standard else "waveform's"
         return (f"{mirror_advice(tuning, tuning.carrier if is_real else -tuning.carrier)}.\n"
-                f"The training is that of {self.standard}, whose probes come out conjugated.")
+                f"The {known} probes come out conjugated.")

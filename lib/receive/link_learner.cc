@@ -12,6 +12,8 @@ namespace
 
 //! An echo with this share of the strongest one's power can spoil a sample by a wrong decision.
 constexpr float noticeable_echo = 0.03F;
+//! In power. A chunk in which the gain changes by more is not learnt from.
+constexpr float largest_gain_step = 3;
 //! For so many symbols after a start, or a rise in the residual, every sample is searched.
 constexpr int youth = 6000;
 //! After that, one in so many is.
@@ -119,7 +121,7 @@ void link_learner::weigh_samples(const equalized_chunk& chunk)
     }
     // The noise steps with the gain, so the residual would mix two scales.
     const float gain_step = std::norm(chunk.phasors[chunk.count - 1]) / std::norm(chunk.phasors[0]);
-    if (!(gain_step < 3 && gain_step > 1 / 3)) {
+    if (!(gain_step < largest_gain_step && gain_step > 1 / largest_gain_step)) {
         d_unexplained = chunk.count + d_shape.window;
     }
     std::fill_n(samples, std::min(d_unexplained, chunk.count), 0.0F);

@@ -109,6 +109,14 @@ class Loops(FieldTest):
                 gain = 10 ** (db / 20 * link.from_mid_frame())
                 self.assert_holds(link, gain * link.noisy(link.clean()), 0.03, self.BOTH)
 
+    def test_a_large_gain_step_leaves_nothing_behind(self):
+        for seed, db in itertools.product(range(4), (-20, 14, 20)):
+            with self.subTest(seed=seed, db=db):
+                link = Air(seed)
+                gain = 10 ** (db / 20 * link.from_mid_frame())
+                output = run(gain * link.noisy(link.clean()), link.receiver())
+                self.assertLess(link.wrong(output)[..., 1100:].mean(), 0.002)
+
     def test_retunes(self):
         for points, step in [(QPSK, 0.005), (QPSK, -0.008), (QAM16, 0.002), (QAM16, -0.004)]:
             with self.subTest(points=len(points), step=step):
@@ -187,6 +195,42 @@ class Echoes(FieldTest):
         with captured_log() as log:
             run(samples, link.receiver())
         self.assertNotIn("widened", "".join(log))
+
+    def test_a_clean_signal_and_looped_noise_are_no_echoes(self):
+        link = Air(14, QPSK, count=4, spread=16)
+        for snr_db in (200, 25):
+            samples = link.noisy(link.clean(offset=0), snr_db)[:, 2 * LEAD:][:, :2 * link.sent.size]
+            with captured_log() as log:
+                output = run(np.tile(samples, 40), link.receiver())
+            self.assertGreaterEqual(len(output.tags("sparse_eq_frame")), 159)
+            self.assertNotIn("widened", "".join(log))
+
+    def test_later_bursts_are_fitted_over_the_widened_window(self):
+        paths = [*PATHS, (15.5, 0.25j), (19.25, -0.15)]
+        link = Air(15, QPSK, count=6, known=256, length=4000, gap=300)
+        told = Air(15, QPSK, count=6, known=256, length=4000, gap=300, spread=22)
+        self.assertGreater(self.snr_db(link, link.noisy(link.clean(paths)), 2),
+                           self.snr_db(told, told.noisy(told.clean(paths)), 2) - 0.5)
+
+    def test_a_fade_in_the_first_training_is_no_mirror_image(self):
+        for seed in range(12):
+            link = Air(seed, count=1, known=287, spread=16)
+            gains = [air.fading(link.rng, link.symbols().shape[1], 1 / 1200) for _ in range(2)]
+            output = run(link.noisy(link.clean(list(zip([0, 4.8], gains))), 28), link.receiver())
+            for _, channel in output.tags("sparse_eq_channel"):
+                self.assertNotIn("conjugate_channel", sparse_eq.channel_from_pmt(channel))
+
+    def test_an_image_that_ends_takes_its_taps_along(self):
+        link = Air(16, count=40)
+        sent = link.symbols()
+        sent[:, :8000] += 0.15j * sent[:, :8000].conj()
+        link.symbols = lambda: sent
+        output = run(link.noisy(link.clean()), link.receiver())
+        has_image = ["conjugate_channel" in sparse_eq.channel_from_pmt(channel)
+                     for _, channel in output.tags("sparse_eq_channel")]
+        self.assertTrue(any(has_image[:5]))
+        self.assertFalse(has_image[-1])
+        self.assertEqual(link.wrong(output)[1:4].sum() + link.wrong(output)[6:].sum(), 0)
 
     def test_the_window_widens_and_says_so_once(self):
         for late in (-14, 31.5):

@@ -135,7 +135,7 @@ class Tables(TestCase):
                        delimiter=",", header=header, comments="")
             with self.assertLogs("sparse_eq", "WARNING"):
                 frame = sparse_eq.load_waveform(path).frame
-            assert_allclose(np.ravel(frame.known_symbols), known, atol=1e-6)
+            assert_allclose(frame.training[0].symbols[0], known, atol=1e-6)
 
     def test_pairs_of_bits_are_no_symbols(self):
         self.assert_refused("bits", sparse_eq.load_training, self.write("I,Q\n0,1\n1,1\n0,0\n"))

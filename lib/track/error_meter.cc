@@ -6,6 +6,7 @@
 #include "solve/row_kernels.h"
 
 #include <utility>
+
 namespace gr::sparse_eq
 {
 namespace
@@ -18,6 +19,8 @@ constexpr double longest_experience = 1500;
 constexpr double stray_share_of_garbage = 0.6;
 //! On a line, the same share lies further than 0.2 spacings.
 constexpr double real_stray_scale = 0.32;
+//! A burst of wrong decisions dies out after about so many rounds through the feedback.
+constexpr int error_generations = 4;
 
 //! One constellation at one variance.
 struct expectation {
@@ -62,9 +65,19 @@ double share_not_from_gain(const sample_t* soft, const sample_t* decided, int co
     return explained > 0.1 ? std::max(1.5 - 5 * explained, 0.0) : 1;
 }
 
+//! Feedback that rings throws symbols beyond the constellation, where the nearest point is no
+//! guide. The error is then the power that the feedforward output does not account for.
+double ringing_power(const sample_t* soft, const block_report& block)
+{
+    constexpr double by_chance = 0.2;
+    const double level = std::max(block.level, 1.0F);
+    return std::min(1e12, static_cast<double>(kernels::energy(soft, block.count)) / block.count) -
+           level * level - by_chance;
+}
+
 //! Wrong decisions come back through the feedback in bursts, which the distances mostly hide.
 //! A decision is off by E|n - e|^2 = variance (1 - 2 reliability) + apparent error.
-//! One wrong decision brings on about 0.3 more.
+//! The feedback adds that to the variance, which makes more decisions wrong in turn.
 double with_error_propagation(const equalizer_design& taps, int stream,
                               const decision_quality& quality, double variance)
 {
@@ -76,9 +89,13 @@ double with_error_propagation(const equalizer_design& taps, int stream,
     const double power =
         rows::dot(feedback, feedback, taps.feedback.extent(1) * taps.feedback.extent(2)).real() *
         std::norm(unbiasing(taps, stream));
-    const double wrong =
-        std::clamp(variance * (1 - 2 * reliability) + quality.apparent_error(variance), 0.0, 1.0);
-    return variance + 1.3 * std::min(power, 2.0) * wrong;
+    double total = variance;
+    for (int generation = 0; generation < error_generations; ++generation) {
+        const double wrong =
+            total * (1 - 2 * quality.reliability(total)) + quality.apparent_error(total);
+        total = variance + std::min(power, 2.0) * std::clamp(wrong, 0.0, 1.0);
+    }
+    return total;
 }
 
 //! Wrong decisions flatten the tracker's gradient by the reliability, and its information by the
@@ -175,7 +192,8 @@ void error_meter::judge(const decision_stage& stage, const equalizer_design& tap
                      ? 1
                      : share_not_from_gain(soft[t] + first, decided[t] + first, block.count)) *
                 share * std::min(wrong_by, 0.5 + share) * (block.count - block.known) / block.count;
-            verdict.variance[t] = static_cast<float>(error + hidden);
+            verdict.variance[t] =
+                static_cast<float>(std::max(error + hidden, ringing_power(soft[t] + first, block)));
             verdict.decision_weight = std::min(verdict.decision_weight,
                                                weight_of(quality.reliability(verdict.variance[t])));
             // What a rise in gain leaves over is so large that no weight would be small enough.

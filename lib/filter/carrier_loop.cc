@@ -157,7 +157,7 @@ bool carrier_loop::end_block(const kernels::block_sums& sums, int count)
     const bool leapt = has_leapt(sums, count);
     const bool garbage = !audible || (leapt && !(error < 0.6 * d_quality->garbage_error()));
     bool holds = !was_following;
-    if (d_former_line) {
+    if (d_former_line && !d_left_former_line) {
         d_good_phase = d_former_line->phase;
         d_good_frequency = d_former_line->slope;
     }
@@ -277,7 +277,8 @@ void carrier_loop::try_former_line(double measured, int count)
         d_line.age = 4 * symbols_before_coasting;
         d_phase_drift = 0;
     }
-    if (d_line.age >= symbols_before_coasting / 2 || sigmas_squared > 50) {
+    d_left_former_line = sigmas_squared > 50 || (d_left_former_line && d_agreeing_blocks == 0);
+    if (d_line.age >= symbols_before_coasting / 2) {
         d_former_line.reset();
     }
 }
@@ -287,6 +288,7 @@ void carrier_loop::bend()
     d_agreeing_blocks = 0;
     if (d_line.age >= symbols_before_coasting) {
         d_former_line = d_line;
+        d_left_former_line = false;
     }
     if (!d_following) {
         assess();

@@ -509,13 +509,15 @@ block_sums decision_stage::try_other_carriers(const block_sums& present)
     attempt(0, 1);
 
     const double level = d_carrier.level(present, d_filled);
-    if (d_filled == loop_block && level > 0.02 && level < 50) {
+    // A usual level mostly means a click, or symbols off the constellation, which soon pass.
+    const bool may_be_gain = std::abs(level - 1) > 0.12 || d_carrier.lost_blocks() >= 2;
+    if (d_filled == loop_block && may_be_gain && level > 0.02 && level < 50) {
         least_error = std::min({best ? 0.7 * least_error : 0.5 * present.error(),
                                 0.45 * loop_block * quality.garbage_error()});
         // The level of one block is good to about a quarter.
         const double spacing = std::max(quality.margin() / 3, 0.02);
         const int steps = static_cast<int>(0.3 / spacing);
-        const int phases_each_way = d_carrier.lost_blocks() >= 2 ? 2 : 0;
+        const int phases_each_way = d_carrier.lost_blocks() >= 3 ? 2 : 0;
         for (int phase = -phases_each_way; phase <= phases_each_way; ++phase) {
             for (int step = -steps; step <= steps; ++step) {
                 attempt(phase * M_PI / quality.symmetry() / 2.5, level * std::exp(step * spacing));

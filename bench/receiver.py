@@ -27,6 +27,7 @@ class Link(NamedTuple):
     doppler: float = 0
     ppm: float = 0
     chain: bool = False
+    symbols: int = SYMBOLS
 
 
 LINKS = {
@@ -39,6 +40,7 @@ LINKS = {
     "drifting 4x4": Link(4, training=512, snr_db=30, ppm=20),
     "drifting 8x8": Link(8, training=1024, snr_db=30, ppm=20),
     "steady, chain": Link(chain=True),
+    "steady, chain, 4 times as long": Link(chain=True, symbols=4 * SYMBOLS),
     "6 paths over 400 symbols, chain": Link(1, 6, 400, 2048, 20, chain=True),
 }
 
@@ -52,7 +54,8 @@ class Trial:
         length, ports = 8 * link.training, link.antennas
         known = sparse_eq.make_training(link.training, ports).reshape(ports, -1)
         self.frame = sparse_eq.FrameFormat(known, length, link.spread, air.QPSK)
-        self.sent = rng.choice(air.QPSK, (ports, SYMBOLS // length // max(1, ports // 4), length))
+        frames = link.symbols // length // max(1, ports // 4)
+        self.sent = rng.choice(air.QPSK, (ports, frames, length))
         self.sent[:, :, :link.training] = known[:, None]
         delays = [0, *np.sort(rng.integers(2, 4 * link.spread, link.paths - 1)) / 4]
         echoes = [[air.sent(np.pad(stream.ravel(), (1000, 3000)), delay) for delay in delays]

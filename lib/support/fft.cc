@@ -75,6 +75,8 @@ fftwf_plan make_plan(int size, fftwf_complex* input, fftwf_complex* output, int 
 {
     // GNU Radio's own blocks share the single-precision planner.
     const std::lock_guard lock(gr::fft::planner::mutex());
+    // They begin with this. A planner begun otherwise would reject their file of wisdom.
+    fftwf_init_threads();
     const fresh_planner<fftwf_export_wisdom_to_string, fftwf_forget_wisdom,
                         fftwf_import_wisdom_from_string, fftwf_planner_nthreads,
                         fftwf_plan_with_nthreads>

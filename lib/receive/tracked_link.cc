@@ -333,6 +333,16 @@ bool tracked_link::prepare_taps(const sample_queue& queue, int count)
 
 bool tracked_link::advance(const sample_queue& queue, int count, received_chunk& chunk)
 {
+    // A tracker that has lost the channel may leave a model that no design accepts.
+    try {
+        return equalize_chunk(queue, count, chunk) && is_audible(chunk.model->channel);
+    } catch (const std::invalid_argument&) {
+        return false;
+    }
+}
+
+bool tracked_link::equalize_chunk(const sample_queue& queue, int count, received_chunk& chunk)
+{
     chunk.index = d_index;
     chunk.alternative = d_alternative;
     chunk.blank = false;

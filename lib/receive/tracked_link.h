@@ -110,6 +110,7 @@ private:
     later_measurements preview(const sample_queue& queue, int count);
     int next_step() const;
     bool wants_smoothing() const;
+    bool equalize_chunk(const sample_queue& queue, int count, received_chunk& chunk);
     bool step(const sample_queue& queue, int count, const kernels::stream_pointers& soft,
               bool twice);
     void end_chunk(int count);

@@ -245,15 +245,31 @@ void channel_tracker::measure(residual& seen)
     // X^H X is near n I only for symbols that look random. On a payload that repeats, z overshoots
     // by the curvature |X step|^2 / (n |step|^2).
     const int rows = std::min(seen.count(), checked_symbols);
-    seen.convolve(d_shape, d_scratch.data(), loudest,
-                  seen.symbols().after((seen.count() - rows) / 2), d_sums.data(), rows);
-    const double curvature = kernels::energy(d_sums.data(), rows) / (rows * most);
+    const auto curvature_along_step = [&] {
+        double energy = 1e-300;
+        for (int t = 0; t < d_shape.n_tx; ++t) {
+            for (int lag = 0; lag < d_shape.window; ++lag) {
+                energy += std::norm(d_scratch[d_shape.tap(loudest, t, lag)]);
+            }
+        }
+        seen.convolve(d_shape, d_scratch.data(), loudest,
+                      seen.symbols().after((seen.count() - rows) / 2), d_sums.data(), rows);
+        return kernels::energy(d_sums.data(), rows) / (rows * energy);
+    };
     const double usual = 1 + d_shape.n_tx * d_shape.window / std::max(seen.weight(), 16.0);
+    double curvature = curvature_along_step();
+    const bool repeats = curvature > 1.6 * usual;
+    if (repeats) {
+        // Such symbols cannot place an echo either, so only the taps in use may move.
+        for (int i = 0; i < d_shape.size(); ++i) {
+            d_scratch[i] = d_taps[i] == 0.0F ? 0 : d_scratch[i];
+        }
+        curvature = std::max(curvature_along_step(), 1.0);
+    }
     d_measured.taps = d_taps;
-    kernels::add_scaled(
-        d_measured.taps.data(),
-        static_cast<float>(1 / (seen.weight() * (curvature > 2.5 * usual ? curvature : 1))),
-        d_scratch.data(), d_shape.size());
+    kernels::add_scaled(d_measured.taps.data(),
+                        static_cast<float>(1 / (seen.weight() * (repeats ? curvature : 1))),
+                        d_scratch.data(), d_shape.size());
 }
 
 /*!
@@ -418,6 +434,10 @@ void channel_tracker::choose_filters()
         return chosen;
     };
     d_for_rest = choose(&filter::rest_score);
+    // With fewer symbols in its memory than there are taps, a filter in the loop would diverge.
+    while (memories[d_for_rest] < d_shape.n_tx * d_shape.window) {
+        ++d_for_rest;
+    }
     // What moves in the rest is a path that is not yet known, or is about to be.
     const bool rest_moves = d_filters[d_for_rest].process_noise > 0;
     d_for_paths =

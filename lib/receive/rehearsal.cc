@@ -10,7 +10,21 @@ namespace gr::sparse_eq
 namespace
 {
 
-constexpr int longest_rehearsal = 512;
+//! Symbols from the sync word's start on. 0 where no rehearsal is called for.
+int rehearsal_length(const first_estimate& found, const frame_layout& layout, int sps)
+{
+    constexpr int enough_for_carrier = 512;
+    constexpr int longest = 4096;
+    const int offset = layout.sync_word_offset;
+    const int window = found.estimate.model.channel.extent(2) / sps;
+    // With 4 symbols a tap, the estimate's error costs 1 dB or more, and with 24 next to nothing.
+    const int for_channel = std::min(24 * layout.n_tx * window, longest);
+    const bool is_scant =
+        found.symbols < 4 * layout.n_tx * window && layout.span() - offset > 8 * for_channel;
+    const int length = std::max(is_scant ? for_channel : 0,
+                                std::min({layout.span() - offset, 2 * offset, enough_for_carrier}));
+    return length < 2 * layout.sync_word.extent(1) ? 0 : length;
+}
 
 sample_t decided(const frame_layout& layout, const known_symbols& known, int index, int stream,
                  sample_t soft)
@@ -107,8 +121,8 @@ std::optional<first_estimate> rehearsed(const first_estimate& found, const frame
                                         const sample_queue& queue, int sps, tracked_link& link)
 {
     const int offset = layout.sync_word_offset;
-    const int length = std::min({layout.span() - offset, 2 * offset, longest_rehearsal});
-    if (length < 2 * layout.sync_word.extent(1)) {
+    const int length = rehearsal_length(found, layout, sps);
+    if (length == 0) {
         return found;
     }
     channel_estimate at_sync_word = found.estimate;

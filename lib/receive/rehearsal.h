@@ -19,9 +19,9 @@ std::optional<first_estimate> widened(const first_estimate& found, const frame_l
 
 /*!
  * Symbols that come before the sync word need its carrier traced back, further than a short sync
- * word's own estimate of the frequency allows. So the link first runs on from the sync word,
- * unseen, and its decisions lengthen the sync word for a second fit. Returns nothing while it waits
- * for samples.
+ * word's own estimate of the frequency allows. And a sync word of few symbols for each tap leaves a
+ * long frame's start noisy. So the link first runs on from the sync word, unseen, and its decisions
+ * lengthen the sync word for a second fit. Returns nothing while it waits for samples.
  */
 std::optional<first_estimate> rehearsed(const first_estimate& found, const frame_layout& layout,
                                         const sample_queue& queue, int sps, tracked_link& link);

@@ -266,6 +266,14 @@ class Echoes(FieldTest):
             link.sent[1:3, 0, 128:] = np.resize(QAM16[[0, 6, 3, 9, 14, 2, 7][:period]], 3872)
             self.assert_holds(link, link.noisy(link.clean()))
 
+    def test_a_payload_that_repeats_on_a_long_channel(self):
+        paths = [*PATHS, (41.5, 0.3j), (118.25, -0.2)]
+        for seed, period in itertools.product(range(3), (1, 4, 12)):
+            with self.subTest(seed=seed, period=period):
+                link = Air(seed, count=2, known=700, length=20000, spread=130)
+                link.sent[:, 0, 700:15000] = np.resize(link.rng.choice(QAM16, period), 14300)
+                self.assert_holds(link, link.noisy(link.clean(paths), 28), 1e-3)
+
 
 class Frames(FieldTest):
     def test_short_words(self):

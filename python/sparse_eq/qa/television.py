@@ -27,14 +27,16 @@ def transport_packets(rng, count):
 
 def atsc_samples(packets):
     """As gr-dtv's example file_atsc_tx.grc makes them, at one sample a symbol."""
-    return through(blocks.vector_source_b(packets.ravel().tolist()), [
+    levels = through(blocks.vector_source_b(packets.ravel().tolist()), [
         dtv.atsc_pad(), dtv.atsc_randomizer(), dtv.atsc_rs_encoder(), dtv.atsc_interleaver(),
         dtv.atsc_trellis_encoder(), dtv.atsc_field_sync_mux(), blocks.vector_to_stream(1, 1024),
         blocks.keep_m_in_n(1, 832, 1024, 4),
-        dtv.dvbs2_modulator_bc(dtv.FECFRAME_NORMAL, dtv.C1_4, dtv.MOD_8VSB, dtv.INTERPOLATION_OFF),
-        blocks.rotator_cc(-np.pi / 2),
-        filters.fft_filter_ccf(1, filters.firdes.root_raised_cosine(0.11, 2, 1, 0.1152, 200))],
-        blocks.vector_sink_c()).astype(np.complex64)
+        dtv.dvbs2_modulator_bc(dtv.FECFRAME_NORMAL, dtv.C1_4, dtv.MOD_8VSB, dtv.INTERPOLATION_OFF)],
+        blocks.vector_sink_c())
+    # Its rotator and FFT filter would round differently on each run.
+    rotated = levels * np.resize([1, -1j, -1, 1j], len(levels))
+    pulse = filters.firdes.root_raised_cosine(0.11, 2, 1, 0.1152, 200)
+    return signal.oaconvolve(rotated, pulse)[:len(levels)].astype(np.complex64)
 
 
 def broadcast(rng, samples, profile, snr_db, ppm=20, hertz=10e3):

@@ -73,7 +73,8 @@ def speed() -> None:
 
 
 def interferer(folder: str) -> None:
-    """design() on each burst's midamble, told the timing and carrier, at one sample a symbol."""
+    """design() on each burst, told the timing and carrier, at one sample a symbol. The estimate is
+    from the midamble, or from all of the burst's true bits, which bounds what decisions give."""
     waveform, rng = sparse_eq.load_waveform("gsm"), np.random.default_rng(0)
     assert waveform.pulse
     withheld = np.load(Path(folder) / "gsm.withheld.npz")
@@ -83,27 +84,33 @@ def interferer(folder: str) -> None:
     other = television.through(blocks.vector_source_b(rng.integers(0, 2, len(wanted) // 4 + 9)),
                                [digital.gmsk_mod(4, 0.3, do_unpack=False)], blocks.vector_sink_c())
     training = waveform.frame.training[1].symbols[0].real
-    regressors = np.stack([training[4 - lag:26 - lag] for lag in range(5)], axis=1)
-    errors: dict[bool, list[float]] = {False: [], True: []}
+    errors: dict[tuple[str, bool], list[float]] = {}
     for seconds, sent in zip(withheld["seconds"], withheld["symbols"]):
         first = round(seconds * 4 * waveform.symbol_rate) - 8
         mixed = wanted[first:][:640] + np.roll(other, rng.integers(4))[first:][:640] * np.exp(
             2j * np.pi * rng.random())
         samples = np.convolve(mixed, waveform.pulse.at(np.arange(-12, 13) / 4), "same")[::4]
         samples = samples * (-1j) ** (np.arange(len(samples)) % 4)
-        channel = np.linalg.lstsq(regressors, samples[65:87], rcond=None)[0]
-        rest = samples[65:87] - regressors @ channel
-        parts = np.stack([rest, rest.conj()])
-        colour = np.array([parts[0, lag:] @ parts[:, :22 - lag].conj().T * (1 - lag / 4) / 17
-                           for lag in range(4)])
-        for wide in errors:
-            design = sparse_eq.design(channel, 0.01 * colour[0, 0].real, 9, max_loss_db=0, delay=6,
-                                      noise_correlation=colour[:, 0], real_symbols=wide,
-                                      noise_pseudo_correlation=colour[:, 1] if wide else None)
-            soft = np.convolve(samples, design.feedforward[0, 0])[6 + withheld["positions"]].real
-            errors[wide].append(1 - np.dot(soft, sent) ** 2 / np.dot(soft, soft) / len(sent))
-    for wide, name in (False, "strictly linear, real part"), (True, "widely linear"):
-        print(f"{name}: {-10 * np.log10(np.mean(errors[wide])):.1f} dB")
+        burst = np.zeros(148)
+        burst[withheld["positions"]], burst[61:87] = sent, training
+        for source, rows in ("midamble", np.arange(65, 87)), ("burst", np.arange(7, 145)):
+            regressors = burst[rows[:, None] - np.arange(5)]
+            channel = np.linalg.lstsq(regressors, samples[rows], rcond=None)[0]
+            rest, count = samples[rows] - regressors @ channel, len(rows)
+            parts = np.stack([rest, rest.conj()])
+            colour = np.array([parts[0, lag:] @ parts[:, :count - lag].conj().T
+                               for lag in range(count)]) / (count - 5)
+            for wide in False, True:
+                design = sparse_eq.design(
+                    channel, 0.01 * colour[0, 0].real, 9, max_loss_db=0, delay=6, real_symbols=wide,
+                    noise_correlation=colour[:, 0],
+                    noise_pseudo_correlation=colour[:, 1] if wide else None)
+                soft = np.convolve(samples, design.feedforward[0, 0]).real[6:][withheld["positions"]]
+                errors.setdefault((source, wide), []).append(
+                    1 - np.dot(soft, sent) ** 2 / np.dot(soft, soft) / len(sent))
+    for (source, wide), values in errors.items():
+        print(f"from the {source}, {'widely linear' if wide else 'strictly linear, real part'}: "
+              f"{-10 * np.log10(np.mean(values)):.1f} dB")
 
 
 if __name__ == "__main__":

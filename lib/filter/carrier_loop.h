@@ -154,8 +154,8 @@ private:
     //! That garbage interrupted. The loop goes back to it if the phase does.
     std::optional<phase_line> d_former_line;
     bool d_left_former_line = false; //!< so that garbage no longer falls back on it
-    int d_agreeing_blocks = 0; //!< with the former line
-    double d_phase_drift = 0;  //!< smoothed distance of the measurements from the course
+    int d_agreeing_blocks = 0;       //!< with the former line
+    double d_phase_drift = 0;        //!< smoothed distance of the measurements from the course
     double d_gain_drift = 0;
 };
 

@@ -105,7 +105,8 @@ def interferer(folder: str) -> None:
                     channel, 0.01 * colour[0, 0].real, 9, max_loss_db=0, delay=6, real_symbols=wide,
                     noise_correlation=colour[:, 0],
                     noise_pseudo_correlation=colour[:, 1] if wide else None)
-                soft = np.convolve(samples, design.feedforward[0, 0]).real[6:][withheld["positions"]]
+                output = np.convolve(samples, design.feedforward[0, 0])
+                soft = output[6 + withheld["positions"]].real
                 errors.setdefault((source, wide), []).append(
                     1 - np.dot(soft, sent) ** 2 / np.dot(soft, soft) / len(sent))
     for (source, wide), values in errors.items():

@@ -45,10 +45,10 @@ class Pace:
     def missed(self, seconds: float) -> None:
         """Warns, the first time."""
         if not self.fell_behind:
+            self.fell_behind = True  # first, since the warning may well prompt a Ctrl-C
             logging.getLogger("sparse_eq").warning(
                 f"falling behind the radio: {seconds:.2g} s of signal missed so far. Lower the "
                 "symbol rate or --sample-rate, or close other programs")
-        self.fell_behind = True
 
     @property
     def on_air(self) -> float:

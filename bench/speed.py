@@ -96,9 +96,6 @@ def draw(results: Results, path: Path) -> None:
                 rate = results.rate(f"span {span}", peer) / 1e6
                 panel.axhline(rate, color=f"C{colour}", linestyle="--", label=peer)
             panel.set(title=f"span of {span}", xlabel="active taps")
-            for axis in (panel.xaxis, panel.yaxis):
-                axis.set_major_formatter("{x:g}")
-                axis.set_minor_formatter("")
         panels[0].set_ylabel("million outputs a second")
         panels[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
 

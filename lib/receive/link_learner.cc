@@ -14,6 +14,8 @@ namespace
 constexpr float noticeable_echo = 0.03F;
 //! In power. A chunk in which the gain changes by more is not learnt from.
 constexpr float largest_gain_step = 3;
+//! Over the samples' power. A channel of the right size and any phase leaves 2 on average.
+constexpr double runaway_residual = 4.5;
 //! For so many symbols after a start, or a rise in the residual, every sample is searched.
 constexpr int youth = 6000;
 //! After that, one in so many is.
@@ -156,6 +158,9 @@ void link_learner::learn(link_course& course, const equalized_chunk& chunk)
         has_risen = has_risen || d_residual.power(r) * d_tracker.precision(r) >
                                      1.2 + 8 / std::sqrt(d_residual.weight());
     }
+    if (has_risen && curb_runaway(chunk.samples.after(start))) {
+        return;
+    }
     if (has_risen && d_age >= d_young_until) {
         d_young_until = d_age + youth / 8;
         d_next_echo_search = d_next_tone_search = d_next_image_search = 0;
@@ -172,6 +177,32 @@ void link_learner::learn(link_course& course, const equalized_chunk& chunk)
     }
     d_colour_is_new =
         d_colour_is_new || has_risen || d_residual.count() > 64 || d_age % 256 < chunk.count;
+}
+
+/*!
+ * A channel that is taken for far stronger than it is leaves the decisions to the feedback alone.
+ * Those look sure, and the tracker would grow on them without end. It shows as a residual that
+ * outweighs the samples themselves.
+ */
+bool link_learner::curb_runaway(branches_view samples)
+{
+    const int count = d_residual.count();
+    if (d_residual.weight() < std::max(8, count / 2)) {
+        return false;
+    }
+    double received = 0;
+    double left = 0;
+    for (int branch = 0; branch < d_shape.branches(); ++branch) {
+        const int r = branch / d_shape.sps;
+        received += d_tracker.precision(r) * kernels::energy(samples[branch], count) / count;
+        left += d_tracker.precision(r) * d_residual.power(r);
+    }
+    if (!(left > runaway_residual * received && received > 0)) {
+        return false;
+    }
+    d_tracker.scale_back(std::sqrt(received / left));
+    d_colour_is_new = true;
+    return true;
 }
 
 //! For real symbols, conj(x) is nothing new.

@@ -67,6 +67,7 @@ private:
     sample_t* symbols(int stream) { return &d_symbols[stream * d_stride + d_history]; }
     void weigh_samples(const equalized_chunk& chunk);
     void search(link_course& course, branches_view samples, int start);
+    bool curb_runaway(branches_view samples);
     bool symbols_repeat() const;
     bool seeks_image() const;
 

@@ -145,6 +145,17 @@ void channel_tracker::scale(double gain)
     multiply(d_noise, factor * factor);
 }
 
+void channel_tracker::scale_back(double gain)
+{
+    const auto noise = d_noise;
+    scale(gain);
+    d_noise = noise;
+    for (filter& each : d_filters) {
+        std::fill(each.slope.begin(), each.slope.end(), 0.0F);
+        each.covariance = first_covariance(each, 8);
+    }
+}
+
 void channel_tracker::hindcast(const outlook& past, double time, const later_measurements& later)
 {
     combine(past.paths, past.rest, time, later);

@@ -58,6 +58,8 @@ public:
     void pass(int symbols) { d_now += symbols; }
     //! From now on the samples are larger by this factor.
     void scale(double gain);
+    //! Shrinks a channel that has run away, and forgets how it moved. The noise stays.
+    void scale_back(double gain);
     //! Gives up the part of the channel's motion that a new carrier and clock would take out.
     //! \param rotation the waveform's, in radians a symbol, by which the channel's band lies off
     //! centre

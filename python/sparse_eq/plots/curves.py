@@ -27,8 +27,6 @@ def plot_curves(panel: Any, axes: Axes, summary: Summary) -> None:
     panel.set(xlabel=axes.x_label, ylabel=axes.y_label)
     if axes.logarithmic:
         panel.set_yscale("log")
-        panel.yaxis.set_major_formatter("{x:g}")
-        panel.yaxis.set_minor_formatter("")
 
 
 def draw_curves(path: Path, axes: Axes, summary: Summary, title: str) -> None:

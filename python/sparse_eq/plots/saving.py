@@ -28,6 +28,7 @@ def check_picture_name(path: Path) -> Path:
 def picture(path: Path, title: str, size: tuple[float, float]) -> Iterator[Any]:
     import matplotlib  # slow to import
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogFormatter
 
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -35,5 +36,9 @@ def picture(path: Path, title: str, size: tuple[float, float]) -> Iterator[Any]:
         figure.suptitle("".join(letter if letter.isprintable() or letter == "\n" else "?"
                                 for letter in title[:200]))
         yield figure
+        for axis in (each for panel in figure.axes for each in (panel.xaxis, panel.yaxis)):
+            if isinstance(axis.get_major_formatter(), LogFormatter):  # whose labels are math
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("")
         with whole_file(path) as file:
             figure.savefig(file, format=path.suffix.lower()[1:], dpi=110)

@@ -168,6 +168,16 @@ def curves(frames: int, path: Path) -> None:
         panels[0].legend(fontsize="small")
 
 
+def near_the_limit(frames: int) -> None:
+    rows = []
+    for name, required in REQUIRED_DB.items():
+        trial = Trial(name, Channel(), frames)
+        rows.append([name, f"{required} dB", *(
+            f"{trial.bit_error_rate(required + step, 'receiver'):.1e}" for step in (-1, 3, 10))])
+    print_markdown([["", "the standard's limit", "1 dB under it", "3 dB over", "10 dB over"],
+                    *rows])
+
+
 def other_channels(frames: int) -> None:
     rows = []
     for channel in [Channel(2, 5), Channel(5, 1), Channel(antennas=2)]:
@@ -180,8 +190,12 @@ def other_channels(frames: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--frames", type=int, default=30, help="for each point; 8.7 s of air each")
+    parser.add_argument("--frames", type=int, default=60, help="for each point; 8.7 s of air each")
     parser.add_argument("--plot", type=Path, default=Path("hf-fading.png"))
+    parser.add_argument("--limit", action="store_true", help="only the points near the limit")
     arguments = parser.parse_args()
-    curves(arguments.frames, arguments.plot)
-    other_channels(arguments.frames)
+    if arguments.limit:
+        near_the_limit(arguments.frames)
+    else:
+        curves(arguments.frames, arguments.plot)
+        other_channels(arguments.frames)

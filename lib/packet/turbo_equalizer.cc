@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "packet/turbo_equalizer.h"
 
+#include "filter/vector_kernels.h"
+
 #include <gnuradio/sparse_eq/design.h>
 
 #include <Eigen/Cholesky>
@@ -114,8 +116,8 @@ turbo_equalizer::columns turbo_equalizer::predict(const columns& channel,
     for (int column = 0; column < channel.cols(); ++column) {
         for (int row = 0; row < channel.rows(); ++row) {
             if (channel(row, column) != 0.0F) {
-                predicted.col(column).segment(row % d_window, d_length) +=
-                    channel(row, column) * guess.col(row / d_window);
+                kernels::add_scaled(&predicted(row % d_window, column), channel(row, column),
+                                    guess.col(row / d_window).data(), d_length);
             }
         }
     }
@@ -138,8 +140,13 @@ void turbo_equalizer::follow_phase(const columns& predicted)
             sum += products[other] * static_cast<float>(phase_reach + 1 - std::abs(other - step));
         }
         const int first = step * phase_step;
-        d_samples.middleRows(first, std::min(phase_step, rows - first)) *=
-            std::polar(1.0F, -std::arg(sum));
+        const sample_t phasor = std::polar(1.0F, -std::arg(sum));
+        for (auto column :
+             d_samples.middleRows(first, std::min(phase_step, rows - first)).colwise()) {
+            for (sample_t& sample : column) {
+                sample *= phasor;
+            }
+        }
     }
 }
 
@@ -191,10 +198,10 @@ turbo_equalizer::columns turbo_equalizer::estimate_errors(const columns& channel
                 const int first = std::max(-shift, 0);
                 const int count = std::min<int>(d_length, residual.rows() - shift) - first;
                 if (taps.feedforward(t, r, m) != 0.0 && count > 0) {
-                    errors.col(t).segment(first, count) +=
-                        sample_t(taps.feedforward(t, r, m) * error_level / taps.gain[t]) *
-                        residual.col(r * d_sps + floor_mod(sample, d_sps))
-                            .segment(first + shift, count);
+                    kernels::add_scaled(
+                        &errors(first, t),
+                        sample_t(taps.feedforward(t, r, m) * error_level / taps.gain[t]),
+                        &residual(first + shift, r * d_sps + floor_mod(sample, d_sps)), count);
                 }
             }
         }

@@ -212,6 +212,9 @@ bool frame_receiver::adopt_found()
 {
     std::optional<first_estimate> start =
         widened({d_found.value(), d_finder.fitted_symbols()}, d_layout, d_queue, d_sps, d_link);
+    if (start) {
+        start = shortened(*start, d_layout, d_queue, d_sps, d_link.widest_window());
+    }
     if (start && d_reader == nullptr) {
         const first_estimate found = *start;
         start = d_semi_blind.improve(found, d_queue);

@@ -10,6 +10,9 @@ namespace gr::sparse_eq
 namespace
 {
 
+//! A second fit to the training must leave this share of the first one's noise, or less.
+constexpr double clearly_less = 0.7;
+
 //! Symbols from the sync word's start on. 0 where no rehearsal is called for.
 int rehearsal_length(const first_estimate& found, const frame_layout& layout, int sps)
 {
@@ -51,7 +54,7 @@ double noise_of(const channel_model& model)
     return sum;
 }
 
-//! A fit to a longer sync word that starts where the first did, if it bears the first out.
+//! A fit to another sync word that starts where the first did, if it bears the first out.
 std::optional<first_estimate> refitted(const channel_estimate& at_sync_word,
                                        const frame_layout& longer, const sample_queue& queue,
                                        int sps, int widest_window)
@@ -108,13 +111,38 @@ std::optional<first_estimate> widened(const first_estimate& found, const frame_l
     }
     fit_result result = fit->fit(queue, start, true);
     fit->add_image(queue, result);
-    if (!(noise_of(result.estimate.model) < 0.7 * noise_of(start.model))) {
+    if (!(noise_of(result.estimate.model) < clearly_less * noise_of(start.model))) {
         return found;
     }
     result.estimate.alternative = start.alternative;
     result.estimate.move_origin(-layout.sync_word_offset, sps);
     return first_estimate{std::move(result.estimate),
                           layout.sync_word.extent(1) - fit->window() + 1};
+}
+
+first_estimate shortened(const first_estimate& found, const frame_layout& layout,
+                         const sample_queue& queue, int sps, int widest_window)
+{
+    const int window = found.estimate.model.channel.extent(2) / sps;
+    const int length = std::max(128, 8 * layout.n_tx * window);
+    if (layout.sync_word.extent(1) < 4 * length) {
+        return found;
+    }
+    frame_layout shorter = with_alternative(layout, found.estimate.alternative);
+    const complex_array<2> whole = shorter.sync_word;
+    shorter.sync_word = complex_array<2>({layout.n_tx, length});
+    for (int t = 0; t < layout.n_tx; ++t) {
+        std::copy_n(&whole(t, 0), length, &shorter.sync_word(t, 0));
+    }
+    channel_estimate at_sync_word = found.estimate;
+    at_sync_word.move_origin(layout.sync_word_offset, sps);
+    auto early = refitted(at_sync_word, shorter, queue, sps, widest_window);
+    if (!early ||
+        !(noise_of(early->estimate.model) < clearly_less * noise_of(at_sync_word.model))) {
+        return found;
+    }
+    early->estimate.move_origin(-layout.sync_word_offset, sps);
+    return *early;
 }
 
 std::optional<first_estimate> rehearsed(const first_estimate& found, const frame_layout& layout,

@@ -17,6 +17,10 @@ struct first_estimate {
 std::optional<first_estimate> widened(const first_estimate& found, const frame_layout& layout,
                                       const sample_queue& queue, int sps, const tracked_link& link);
 
+//! A fit to the start of a long training alone, if the channel has faded during the whole.
+first_estimate shortened(const first_estimate& found, const frame_layout& layout,
+                         const sample_queue& queue, int sps, int widest_window);
+
 /*!
  * Symbols that come before the sync word need its carrier traced back, further than a short sync
  * word's own estimate of the frequency allows. And a sync word of few symbols for each tap leaves a

@@ -220,6 +220,13 @@ class Echoes(FieldTest):
             for _, channel in output.tags("sparse_eq_channel"):
                 self.assertNotIn("conjugate_channel", sparse_eq.channel_from_pmt(channel))
 
+    def test_a_training_that_outlasts_a_fade(self):
+        for seed in range(8):
+            link = Air(seed, QPSK, count=1, known=4096, length=4600)
+            gains = [air.fading(link.rng, link.symbols().shape[1], 1 / 2400) for _ in range(2)]
+            samples = link.noisy(link.clean(list(zip([0, 4.8], gains))), 22)
+            self.assertLess(link.wrong(run(samples, link.receiver())).sum(), 5)
+
     def test_an_image_that_ends_takes_its_taps_along(self):
         link = Air(16, count=40)
         sent = link.symbols()

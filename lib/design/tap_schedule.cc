@@ -18,7 +18,7 @@ namespace
 constexpr double price_of_a_tap = 1.0 / 40;
 constexpr int symbols_between_moves = 64;
 // By cost_of_refit().
-constexpr double cheap_refit = 500;
+constexpr double cheap_refit = 2500;
 constexpr double refit_worth_sharing = 2000;
 //! A moving channel runs for so many times a design's cost before the next. The wait doubles each
 //! time that the design proves no better than the taps that had followed the channel.

@@ -20,7 +20,7 @@ RATE, PREAMBLE, BLOCK, PROBE, BLOCKS, LEAD = 2400, 287, 256, 31, 72, 300
 LENGTH = PREAMBLE + BLOCKS * (BLOCK + PROBE) - PROBE
 DATA = np.add.outer(PREAMBLE + (BLOCK + PROBE) * np.arange(BLOCKS), np.arange(BLOCK)).ravel()
 REQUIRED_DB = {"qpsk": 14, "8psk": 19, "16qam": 23, "64qam": 31}
-GENERATORS = (0o133, 0o171)
+GENERATORS = (0o155, 0o117)  # 133 and 171, with the newest bit lowest
 KEPT_OF_SIX = [0, 1, 2, 5]  # punctures the code to rate 3/4
 
 
@@ -173,9 +173,8 @@ def near_the_limit(frames: int) -> None:
     for name, required in REQUIRED_DB.items():
         trial = Trial(name, Channel(), frames)
         rows.append([name, f"{required} dB", *(
-            f"{trial.bit_error_rate(required + step, 'receiver'):.1e}" for step in (-1, 3, 10))])
-    print_markdown([["", "the standard's limit", "1 dB under it", "3 dB over", "10 dB over"],
-                    *rows])
+            f"{trial.bit_error_rate(required + step, 'receiver'):.1e}" for step in (-1, 6))])
+    print_markdown([["", "the standard's limit", "1 dB under it", "6 dB over"], *rows])
 
 
 def other_channels(frames: int) -> None:
@@ -190,7 +189,7 @@ def other_channels(frames: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--frames", type=int, default=60, help="for each point; 8.7 s of air each")
+    parser.add_argument("--frames", type=int, default=40, help="for each point; 8.7 s of air each")
     parser.add_argument("--plot", type=Path, default=Path("hf-fading.png"))
     parser.add_argument("--limit", action="store_true", help="only the points near the limit")
     arguments = parser.parse_args()

@@ -268,11 +268,13 @@ class Echoes(FieldTest):
         self.assertEqual(trial.bit_error_rate(23, "receiver"), 0)
 
     def test_fading_too_fast_for_the_probes_does_not_run_away(self):
-        """The first frame is left out: there the fading can pass for noise."""
+        """A runaway loses all the rest of a frame. The first frame is left out, since there the
+        fading can pass for noise."""
         trial = hf_fading.Trial("qpsk", hf_fading.Channel(spread_hz=5), 40)
         for snr_db in (14.97, 18.97, 24.97):
             error = abs(trial.received(snr_db, False)[0] - trial.sent[:, :, hf_fading.DATA]) ** 2
-            self.assertLess(error.mean(axis=2)[:, 1:].max(), 0.4)
+            is_lost = error[0, 1:].reshape(-1, hf_fading.BLOCKS, hf_fading.BLOCK).mean(axis=2) > 0.7
+            self.assertLess(is_lost.mean(axis=1).max(), 0.25)
 
     def test_a_payload_that_repeats_does_not_upset_the_tracker(self):
         for period in (1, 2, 7):

@@ -35,8 +35,9 @@ void for_each_place(std::size_t size, Visit visit)
 }
 
 //! gr-fec's decoder takes bytes, and keeps only their 4 to 6 leading bits. It does best with the
-//! mean magnitude near 48. A ratio of 20 is as good as certain, so strong symbols may clip rather
-//! than push the weak ones of a fade to zero.
+//! mean magnitude near 48. A ratio of 12 is as good as certain, so strong symbols may clip rather
+//! than push the weak ones of a fade to zero. Beyond 72, the 8-bit path metrics of VOLK 3.2's
+//! generic kernel can wrap around.
 byte_vector quantized(const std::vector<float>& llrs)
 {
     double sum = 0;
@@ -47,7 +48,7 @@ byte_vector quantized(const std::vector<float>& llrs)
         static_cast<float>(48 / std::clamp(sum / static_cast<double>(llrs.size()), 1e-9, 8.0));
     byte_vector levels(llrs.size());
     std::transform(llrs.begin(), llrs.end(), levels.begin(), [&](float llr) {
-        return static_cast<std::uint8_t>(std::clamp(128 + llr * scale, 0.0F, 255.0F));
+        return static_cast<std::uint8_t>(128 + std::clamp(llr * scale, -72.0F, 72.0F));
     });
     return levels;
 }

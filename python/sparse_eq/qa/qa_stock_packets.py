@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Our receiver in front of the parser and decoder of GNU Radio's packet examples."""
+import os
 import runpy
 
 import numpy as np
@@ -65,4 +66,7 @@ class StockPackets(TestCase):
 
 
 if __name__ == "__main__":
+    # GNU Radio's test scripts ask for VOLK's generic kernels. In VOLK 3.2 the generic Viterbi
+    # kernel overflows on the stock examples' soft bits, even with no echo.
+    os.environ.pop("VOLK_GENERIC", None)
     gr_unittest.main()

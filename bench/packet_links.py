@@ -84,7 +84,7 @@ class Stock:
 
     def received(self, samples: ComplexArray) -> int:
         """Its detector has a fixed threshold, so it is given the better of two levels."""
-        return max(len(set(self.examples.receive(gain * samples)) & set(self.packets))
+        return max(self.examples.count_received(gain * samples, self.packets)
                    for gain in (1.3, 1.8))
 
 

@@ -93,13 +93,15 @@ class StockPackets:
 
         return bursts(samples), bursts(symbols)
 
-    def receive(self, samples: ComplexArray) -> list[bytes]:
-        """Each payload before its CRC is checked. The example cuts off the code's tail, which
-        spoils the CRC of a fifth of its packets at any SNR.
+    def count_received(self, samples: ComplexArray, packets: list[bytes]) -> int:
+        """The CRC is ignored. The example cuts off the code's tail, which spoils that of a fifth of
+        its packets at any SNR in GNU Radio 3.10.5, and drops its last byte in 3.10.12."""
+        decoded = self._decoded(samples)
+        return sum(any(each.startswith(packet) for each in decoded) for packet in packets)
 
-        Some wrong headers crash it, so it runs in a process of its own and is tried again on each
-        half of the samples.
-        """
+    def _decoded(self, samples: ComplexArray) -> list[bytes]:
+        """Some wrong headers crash the example, so it runs in a process of its own and is tried
+        again on each half of the samples."""
         here, there = multiprocessing.Pipe(duplex=False)
         child = multiprocessing.get_context("fork").Process(
             target=lambda: there.send(self._receive(samples)))
@@ -110,7 +112,7 @@ class StockPackets:
         except EOFError:
             middle = len(samples) // 2
             return [] if middle < 12 * LONGEST_BURST else [
-                *self.receive(samples[:middle + LONGEST_BURST]), *self.receive(samples[middle:])]
+                *self._decoded(samples[:middle + LONGEST_BURST]), *self._decoded(samples[middle:])]
         finally:
             child.join()
             here.close()
@@ -133,5 +135,5 @@ class StockPackets:
         demux = receiver.digital_header_payload_demux_0
         run_until_idle(top, lambda: (source.nitems_written(0), demux.nitems_read(0),
                                      store.num_messages()))
-        return [bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(index))))[:-4]
+        return [bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(index))))
                 for index in range(store.num_messages())]

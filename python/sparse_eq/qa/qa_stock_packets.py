@@ -15,7 +15,7 @@ ECHOES = [0.6, 0, 0.1j, 0, 0, 0, 0.65j, 0, 0, 0, 0, -0.45]  # at 2 samples a sym
 
 class StockPackets(TestCase):
     def behind_our_receiver(self, stock, samples, count):
-        """The headers and payloads that the second half of packet_rx gives."""
+        """The headers, and payloads with their CRC, that the second half of packet_rx gives."""
         # The examples send each bit of their header three times, the access code too.
         code = np.repeat([int(bit) for bit in digital.packet_utils.default_access_code], 3)
         bpsk, qpsk = stock.header_points, stock.payload_points
@@ -45,7 +45,7 @@ class StockPackets(TestCase):
         self.addCleanup(top.stop)
         wait_until(lambda: payloads.num_messages() >= count)
         return ([pmt.to_python(headers.get_message(index)) for index in range(count)],
-                [bytes(pmt.u8vector_elements(pmt.cdr(payloads.get_message(index))))[:-4]
+                [bytes(pmt.u8vector_elements(pmt.cdr(payloads.get_message(index))))
                  for index in range(count)])
 
     def test_through_echoes_that_defeat_packet_rx(self):
@@ -56,13 +56,13 @@ class StockPackets(TestCase):
         clean += 0.1 * reference.gaussian(self.rng, len(clean))
         echoed = np.convolve(clean, ECHOES) + 0.1 * reference.gaussian(self.rng, len(clean) + 11)
         with captured_log():
-            self.assertLessEqual(set(packets), set(stock.receive(1.25 * clean)))
+            self.assertEqual(stock.count_received(1.25 * clean, packets), len(packets))
             for gain in 1.25, 2:
-                self.assertFalse(set(packets) & set(stock.receive(gain * echoed)))
+                self.assertEqual(stock.count_received(gain * echoed, packets), 0)
 
         headers, payloads = self.behind_our_receiver(stock, echoed, len(packets))
         self.assertEqual([header["counter"] for header in headers], list(range(len(packets))))
-        self.assertEqual(payloads, packets)
+        self.assertEqual([got[:len(sent)] for got, sent in zip(payloads, packets)], packets)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,11 @@ struct symbol_loop {
     double lead_power = 0;
     double sensitivity_power = 0;
 
-    void step(double lead)
+    //! A symbol's phase error `lead` turns the phasor back by frequency + this * lead.
+    double angle_per_lead() const { return step_size + step_size * step_size / 8; }
+
+    //! Keeps the books on a turn that the caller has made.
+    void record(double lead, double angle)
     {
         phase_sum += phase;
         gradient += lead * sensitivity;
@@ -32,10 +36,7 @@ struct symbol_loop {
         sensitivity_power += sensitivity * sensitivity;
         sensitivity += lead - step_size * sensitivity;
         frequency += step_size * step_size / 8 * lead;
-        const double angle = frequency + step_size * lead;
-        const double square = angle * angle;
         phase += angle;
-        phasor *= std::complex<double>(1 - square * (0.5 - square / 24), -angle * (1 - square / 6));
     }
 
     void jump(double radians, double gain)

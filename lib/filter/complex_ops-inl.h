@@ -18,6 +18,9 @@ namespace gr::sparse_eq::kernels::HWY_NAMESPACE
 namespace hn = hwy::HWY_NAMESPACE;
 using tag = hn::CappedTag<float, 16>;
 using vector = hn::Vec<tag>;
+//! One complex value.
+using pair_tag = hn::CappedTag<float, 2>;
+using pair = hn::Vec<pair_tag>;
 constexpr int floats = static_cast<int>(hn::MaxLanes(tag()));
 constexpr int samples = floats / 2;
 
@@ -73,6 +76,13 @@ template <typename Vector>
 HWY_INLINE Vector plus_j_times(Vector a, Vector b)
 {
     return hn::MulAdd(swap_parts(b), pairs<hn::DFromV<Vector>>(-1, 1), a);
+}
+
+//! On each axis of a slicer's grid.
+template <typename Vector>
+HWY_INLINE Vector nearest_level(Vector units, Vector top)
+{
+    return hn::Min(hn::Max(hn::Round(units), hn::Zero(hn::DFromV<Vector>())), top);
 }
 
 HWY_INLINE vector times(vector value, sample_t factor)

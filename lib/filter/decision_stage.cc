@@ -11,6 +11,7 @@ namespace gr::sparse_eq
 {
 
 using kernels::block_sums;
+using kernels::decide_following;
 using kernels::loop_block;
 using kernels::stream_pointers;
 
@@ -46,6 +47,7 @@ void decision_stage::set_taps(const equalizer_design& design)
         kernels::stream_feedback& feedback = d_feedback[t];
         feedback.newest = 0;
         feedback.older.clear();
+        feedback.older.reserve(design.feedback.values().size() / d_n_tx);
         feedback.distant = 0;
         const complex_t scale = unbiasing(design, t);
         d_filtered_power[t] = 1;

@@ -17,15 +17,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::sparse_eq::kernels::HWY_NAMESPACE
 {
 
-using pair_tag = hn::CappedTag<float, 2>;
-using pair = hn::Vec<pair_tag>;
-
-template <typename Vector>
-HWY_INLINE Vector nearest_level(Vector units, Vector top)
-{
-    return hn::Min(hn::Max(hn::Round(units), hn::Zero(hn::DFromV<Vector>())), top);
-}
-
 //! The point with the largest Re(soft * conj(point)) - |point|^2 / 2.
 template <typename Vector>
 HWY_INLINE void nearest_point(const slicer& constellation, Vector& real, Vector& imag)

@@ -31,8 +31,12 @@ struct following_job {
     float error_limit = std::numeric_limits<float>::infinity();
 };
 
+namespace kernels
+{
+
 //! The decision loop with the carrier loop inside it, symbol by symbol. With no loop, the phasors
 //! are read instead of written. Gives up, and returns false, once the errors add up to the limit.
 bool decide_following(const following_job& job, symbol_loop* loop, int count);
 
+} // namespace kernels
 } // namespace gr::sparse_eq

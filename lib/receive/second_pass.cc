@@ -24,6 +24,7 @@ second_pass::second_pass(const frame_layout& layout, branch_store& samples)
       d_reports(stride / kernels::loop_block)
 {
     d_decisions.keep_blocks(true);
+    d_verdicts.reserve(d_reports.size());
 }
 
 void second_pass::open(const decision_stage& first_pass, std::shared_ptr<const known_symbols> known,

@@ -107,6 +107,7 @@ void tracked_link::start(const channel_estimate& estimate, int symbols, int inde
     const int front =
         std::clamp((d_least_window - estimated) / 2 + d_usual_front, 0, window - estimated);
     d_course = estimate;
+    d_sure_frequency = estimate.frequency;
     d_alternative = estimate.alternative;
     d_course.move_origin(-front, d_options.sps);
     // The tracker will go through the same symbols again, so the estimate counts for half.
@@ -432,7 +433,25 @@ bool tracked_link::step(const sample_queue& queue, int count, const kernels::str
     d_course.phase += taken.phase - taken.frequency * strongest_lag();
     d_course.frequency += taken.frequency;
     d_course.gain *= taken.gain;
+    anchor_frequency(count);
     return true;
+}
+
+//! A channel that passes near zero rotates quickly, and the loop takes that for the carrier. If the
+//! decisions then fail, the probes are too far apart to set it right.
+void tracked_link::anchor_frequency(int count)
+{
+    constexpr double averaging_span = 500; // symbols
+    constexpr double return_span = 64;
+    const float weight = d_other_verdicts.back().decision_weight;
+    const double gap = d_course.frequency - d_sure_frequency;
+    if (!is_fading()) {
+        d_sure_frequency = d_course.frequency;
+    } else if (weight > 0.9F) {
+        d_sure_frequency += std::min(1.0, count / averaging_span) * gap;
+    } else {
+        d_course.frequency -= std::min(1.0, (1.0 - weight) * count / return_span) * gap;
+    }
 }
 
 //! Carrier, clock and window take over what the tracker has found of them.
@@ -442,6 +461,7 @@ void tracked_link::end_chunk(int count)
     d_learner.absorb_gain(d_course);
     const common_motion motion = d_learner.tracker().shed_common_motion(count, d_course.rotation);
     d_course.frequency += motion.frequency;
+    d_sure_frequency += motion.frequency;
     d_course.clock.drift =
         std::clamp(d_course.clock.drift + motion.drift, -largest_drift, largest_drift);
     if (const auto front = d_learner.adjust_window(d_least_window, d_longest_window)) {
@@ -510,7 +530,9 @@ tracked_link::outlook tracked_link::check_next_training(const sample_queue& queu
         const double evidence = all.symbols * std::log(all.received_energy / all.least_error());
         const double surprise = std::norm(all.factor() - 1.0);
         if (evidence > (surprise < 0.25 ? sure_if_as_foreseen : sure)) {
-            if (!(misfit < tolerated_misfit + 4 / std::sqrt(all.symbols))) {
+            // A fast fade moves within a piece, which the fit does not follow.
+            const double by_motion = is_fading() ? 1 + 10 * tracker.forecast_loss() : 1;
+            if (!(misfit < by_motion * (tolerated_misfit + 4 / std::sqrt(all.symbols)))) {
                 return outlook::changed;
             }
             if (surprise > 0.1 && surprise * all.predicted_energy > sure) {

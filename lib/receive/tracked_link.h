@@ -113,6 +113,7 @@ private:
     bool equalize_chunk(const sample_queue& queue, int count, received_chunk& chunk);
     bool step(const sample_queue& queue, int count, const kernels::stream_pointers& soft,
               bool twice);
+    void anchor_frequency(int count);
     void end_chunk(int count);
     bool prepare_taps(const sample_queue& queue, int count);
 
@@ -125,6 +126,7 @@ private:
     std::vector<known_run> d_runs; //!< that are long enough to serve as probes
 
     link_course d_course;
+    double d_sure_frequency = 0; //!< the course's, averaged while decisions were sure
     link_learner d_learner;
     tap_schedule d_schedule;
     synchronizer d_synchronizer;

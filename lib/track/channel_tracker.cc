@@ -361,9 +361,11 @@ void channel_tracker::learn(residual& seen, int start)
     d_unsmoothed += weight;
     choose_filters();
 
+    // The error of z follows this stretch's own residual, and must not pass for another path.
     for (int link = 0; link < d_shape.links(); ++link) {
+        const int r = link / d_shape.n_tx;
         d_paths.add(&d_measured.taps[link * d_shape.link_size()],
-                    weight * precision(link / d_shape.n_tx));
+                    weight * precision(r) / std::max(1.0, seen.power(r) * precision(r)));
     }
     d_paths.settle(std::max(1 - weight / subspace_span, 0.9), d_shape.sps);
 }
@@ -453,6 +455,11 @@ void channel_tracker::choose_filters()
     const bool rest_moves = d_filters[d_for_rest].process_noise > 0;
     d_for_paths =
         std::min(choose(&filter::path_score), std::max(d_for_rest - (rest_moves ? 1 : 0), 0));
+    // The paths' filter feeds on its own errors too, through the decisions.
+    const double least_memory = 8 + 3 * d_shape.n_tx * d_paths.rank();
+    while (d_for_paths < d_for_rest && memories[d_for_paths] < least_memory) {
+        ++d_for_paths;
+    }
 }
 
 /*!

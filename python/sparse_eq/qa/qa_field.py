@@ -271,7 +271,7 @@ class Echoes(FieldTest):
         """A runaway loses all the rest of a frame. The first frame is left out, since there the
         fading can pass for noise."""
         trial = hf_fading.Trial("qpsk", hf_fading.Channel(spread_hz=5), 40)
-        for snr_db in (14.97, 18.97, 24.97):
+        for snr_db in (14.97, 18.97, 24.97, 35, 45):
             error = abs(trial.received(snr_db, False)[0] - trial.sent[:, :, hf_fading.DATA]) ** 2
             is_lost = error[0, 1:].reshape(-1, hf_fading.BLOCKS, hf_fading.BLOCK).mean(axis=2) > 0.7
             self.assertLess(is_lost.mean(axis=1).max(), 0.25)

@@ -12,7 +12,8 @@ namespace gr::sparse_eq
 namespace
 {
 
-matrix convolution_matrix(const complex_array<2>& training, int window)
+//! X^H X. An entry differs from the one a lag before in both taps by one product at each end.
+matrix gram_of(const complex_array<2>& training, int window)
 {
     const int n_tx = training.extent(0);
     const int rows = training.extent(1) - window + 1;
@@ -22,13 +23,18 @@ matrix convolution_matrix(const complex_array<2>& training, int window)
         "{} symbols of training against {} unknown taps is too large a fit: shorten the training "
         "or max_delay_spread",
         training.extent(1), unknowns);
-    matrix columns(rows, unknowns);
-    for (int column = 0; column < unknowns; ++column) {
-        for (int row = 0; row < rows; ++row) {
-            columns(row, column) = training(column % n_tx, row + window - 1 - column / n_tx);
+    const auto column = [&](int tap) { return &training(tap % n_tx, window - 1 - tap / n_tx); };
+    matrix upper = matrix::Zero(unknowns, unknowns);
+    for (int j = 0; j < unknowns; ++j) {
+        const complex_t* const b = column(j);
+        for (int i = 0; i <= j; ++i) {
+            const complex_t* const a = column(i);
+            upper(i, j) = i < n_tx ? rows::dot(a, b, rows)
+                                   : upper(i - n_tx, j - n_tx) + std::conj(a[0]) * b[0] -
+                                         std::conj(a[rows]) * b[rows];
         }
     }
-    return columns;
+    return upper.selfadjointView<Eigen::Upper>();
 }
 
 } // namespace
@@ -36,13 +42,12 @@ matrix convolution_matrix(const complex_array<2>& training, int window)
 training_regression::training_regression(const complex_array<2>& sync_word, int antennas,
                                          int samples_per_symbol, int lags)
     : n_rx(antennas), n_tx(sync_word.extent(0)), sps(samples_per_symbol), window(lags),
-      training(sync_word), gram(stored_gram::of_columns(convolution_matrix(training, window))),
-      rows(training.extent(1) - window + 1), unknowns(window * n_tx),
-      d_branch(round_up(rows, kernels::vector_granule)), d_sums(window)
+      training(sync_word), gram(gram_of(training, window)), rows(training.extent(1) - window + 1),
+      unknowns(window * n_tx), d_branch(round_up(rows, kernels::vector_granule)), d_sums(window)
 {
     const Eigen::LLT<matrix> factor(to_matrix(gram));
     if (factor.info() == Eigen::Success && factor.rcond() > 1e-6) {
-        d_inverse = factor.solve(matrix::Identity(unknowns, unknowns));
+        d_root = factor.matrixU();
     }
     for (int t = 0; t < n_tx; ++t) {
         d_training.insert(d_training.end(), &training(t, 0), &training(t, 0) + training.extent(1));
@@ -79,8 +84,13 @@ matrix training_regression::unexplained(matrix values)
             }
         }
         for (int tap = 0; tap < unknowns; ++tap) {
-            taps[tap] = {tap % n_tx * stride - tap / n_tx,
-                         sample_t(rows::dot(&d_inverse(0, tap), cross.data(), unknowns))};
+            cross[tap] -= rows::dot(&d_root(0, tap), cross.data(), tap);
+            cross[tap] /= d_root(tap, tap).real();
+        }
+        for (int tap = unknowns - 1; tap >= 0; --tap) {
+            const complex_t weight = cross[tap] / d_root(tap, tap).real();
+            rows::add_scaled(cross.data(), -weight, &d_root(0, tap), tap);
+            taps[tap] = {tap % n_tx * stride - tap / n_tx, sample_t(weight)};
         }
         kernels::sparse_fir(&d_training[window - 1], taps.data(), unknowns, d_branch.data(), rows);
         std::transform(own, own + rows, d_branch.begin(), own,

@@ -18,7 +18,7 @@ public:
     training_regression(const complex_array<2>& sync_word, int antennas, int samples_per_symbol,
                         int lags);
 
-    bool is_solvable() const { return d_inverse.size() > 0; }
+    bool is_solvable() const { return d_root.size() > 0; }
 
     //! X^H values
     matrix correlate(const matrix& values) const;
@@ -31,7 +31,7 @@ public:
     int rows, unknowns;
 
 private:
-    matrix d_inverse;
+    matrix d_root;                    //!< U of X^H X = U^H U
     std::vector<sample_t> d_training; //!< [stream, symbol], with a vector of zeros after each
     std::vector<sample_t> d_branch;
     std::vector<sample_t> d_sums;

@@ -3,7 +3,7 @@
 
 #include "filter/branch_store.h"
 #include "filter/feedback_damper.h"
-#include "filter/following_decisions.h"
+#include "filter/following_kernels.h"
 #include "frame/frame_layout.h"
 
 #include <gnuradio/sparse_eq/design.h>

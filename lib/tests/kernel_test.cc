@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // These need nothing of GNU Radio, so that they can also be cross-compiled and run under qemu.
 #include "filter/feedback_kernels.h"
+#include "filter/following_kernels.h"
 #include "filter/loop_kernels.h"
 #include "solve/row_table.h"
 #include "tests/random_values.h"
@@ -140,6 +141,42 @@ void compare_lanes(random_values& random, const std::vector<sample_t>& points, i
     CPPUNIT_ASSERT(serial == in_lanes);
 }
 
+//! Each phasor must follow from the one before, by a second-order loop on Im(e conj(f)).
+void follow_a_carrier(random_values& random, const std::vector<sample_t>& points, int streams)
+{
+    constexpr int count = 400;
+    constexpr double frequency = 0.002;
+    feedback_case link(random, points, streams, 9, count, 0.02F);
+    const kernels::decision_job stage = link.job();
+    const std::vector<symbol_rule> rules(count, {nullptr, stage.constellation});
+    const std::vector<float> weights(streams, 0.7F / static_cast<float>(streams));
+    std::vector<sample_t> phasors(count);
+    for (int t = 0; t < streams; ++t) {
+        for (int k = 0; k < count; ++k) {
+            stage.filtered[t][k] *= sample_t(std::polar(1.0, frequency * k));
+        }
+    }
+    symbol_loop loop;
+    loop.step_size = 0.1;
+    CPPUNIT_ASSERT(kernels::decide_following(
+        {stage, rules.data(), weights.data(), weights.data(), stage.filtered, phasors.data()},
+        &loop, count));
+    link.check_against_the_equation();
+
+    double slope = 0;
+    for (int k = 0; k + 1 < count; ++k) {
+        double lead = 0;
+        for (int t = 0; t < streams; ++t) {
+            const sample_t error = stage.soft[t][k] - stage.constellation->decide(stage.soft[t][k]);
+            lead += weights[t] * (error * std::conj(stage.filtered[t][k])).imag();
+        }
+        slope += 0.1 * 0.1 / 8 * lead;
+        assert_near(complex_t(phasors[k]) * std::polar(1.0, -slope - 0.1 * lead), phasors[k + 1],
+                    1e-6);
+    }
+    assert_near(frequency * count, loop.phase, 0.02);
+}
+
 std::vector<std::vector<sample_t>> constellations()
 {
     std::vector<sample_t> circle(8);
@@ -159,6 +196,7 @@ class kernel_test : public CppUnit::TestFixture
     CPPUNIT_TEST(products_are_the_plain_ones);
     CPPUNIT_TEST(loop_sums_are_the_plain_ones);
     CPPUNIT_TEST(lanes_give_the_bits_of_the_serial_loop);
+    CPPUNIT_TEST(the_carrier_is_followed_at_each_symbol);
     CPPUNIT_TEST(row_kernels_are_the_plain_ones);
     CPPUNIT_TEST_SUITE_END();
 
@@ -279,6 +317,16 @@ class kernel_test : public CppUnit::TestFixture
             for (const float deviation : {0.05F, 1.0F}) {
                 compare_lanes(random, testing::square_grid(2), 2, kernels::longest_lane_reach,
                               20000, deviation);
+            }
+        });
+    }
+
+    void the_carrier_is_followed_at_each_symbol()
+    {
+        on_each_target([](random_values& random) {
+            for (const auto& points : constellations()) {
+                follow_a_carrier(random, points, 1);
+                follow_a_carrier(random, points, 3);
             }
         });
     }

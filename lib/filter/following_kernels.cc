@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "filter/following_decisions.h"
+#include "filter/following_kernels.h"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "filter/following_decisions.cc"
+#define HWY_TARGET_INCLUDE "filter/following_kernels.cc"
 #include <hwy/foreach_target.h>
 
 #include "filter/complex_ops-inl.h"

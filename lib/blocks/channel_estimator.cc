@@ -45,7 +45,7 @@ public:
     {
         require(d_layout.scrambling.empty() && d_layout.pilot == 0.0F,
                 "the estimator takes out neither scrambling nor a pilot: use the receiver");
-        ask_for_large_buffers(1 << 15);
+        ask_for_large_buffers(1 << 16);
         message_port_register_out(ports().channel);
         warn_of_short_training(*d_logger, d_stream->finder);
     }

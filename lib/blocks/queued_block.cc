@@ -7,6 +7,10 @@
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
+#if __has_include(<sys/mman.h>)
+#include <sys/mman.h>
+#endif
+
 #include <algorithm>
 #include <utility>
 
@@ -23,6 +27,18 @@ std::array<Item*, limits::ports> offset_ports(const Buffers& buffers, int items)
         pointers[port] = static_cast<Item*>(buffers[port]) + items;
     }
     return pointers;
+}
+
+//! One call costs far less than a page fault for each page, just as the first samples arrive.
+//! A kernel that refuses it loses only that.
+void map_all_pages([[maybe_unused]] gr::buffer& buffer)
+{
+#ifdef MADV_POPULATE_WRITE
+    if (buffer.get_mapping_type() == gr::buffer_mapping_type::double_mapped) {
+        madvise(const_cast<char*>(buffer.base()), 2 * buffer.get_sizeof_item() * buffer.bufsize(),
+                MADV_POPULATE_WRITE);
+    }
+#endif
 }
 
 } // namespace
@@ -57,6 +73,14 @@ bool queued_block::start()
 {
     if (d_decimation > 0) {
         set_relative_rate(1, std::exchange(d_decimation, 0));
+    }
+    if (d_wanted_buffer > 0 && detail()) {
+        for (int port = 0; port < detail()->ninputs(); ++port) {
+            map_all_pages(*detail()->input(port)->buffer());
+        }
+        for (int port = 0; port < detail()->noutputs(); ++port) {
+            map_all_pages(*detail()->output(port));
+        }
     }
     if (d_finished) {
         rewind();

@@ -237,15 +237,15 @@ bool frame_finder::scan(const sample_queue& queue)
         return true;
     }
     // Inside a frame the only surprise to look for is the same link, come early by lost samples.
-    const double least_score = watching ? 0.6 * d_last_explained : 0;
+    const auto least_score = static_cast<float>(0.6 * d_last_explained);
     const std::int64_t first = d_cursor;
     const auto count = static_cast<int>(end - first);
-    const auto& peaks =
-        watching ? d_correlator.watch(queue, first, count, d_frequency, d_clearest_branch)
-                 : d_correlator.search(queue, first, count, d_frequency);
+    const auto& peaks = watching ? d_correlator.watch(queue, first, count, d_frequency,
+                                                      d_clearest_branch, least_score)
+                                 : d_correlator.search(queue, first, count, d_frequency);
     for (std::int64_t last = deadline().value_or(end); d_cursor < end && d_cursor <= last;
          ++d_cursor) {
-        if (peaks[d_cursor - first].score > least_score && hint_near(d_cursor, d_cursor)) {
+        if (peaks[d_cursor - first].score > 0 && hint_near(d_cursor, d_cursor)) {
             offer(d_cursor, peaks[d_cursor - first]);
             last = deadline().value_or(end);
         }

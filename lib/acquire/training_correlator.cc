@@ -8,7 +8,7 @@
 #include <boost/math/special_functions/beta.hpp>
 #include <volk/volk.h>
 
-#include <numeric>
+#include <utility>
 
 namespace gr::sparse_eq
 {
@@ -92,8 +92,8 @@ training_correlator::training_correlator(const frame_layout& layout, int window,
                     d_fft.size() / d_bin_step))),
       d_centre_bin(bin_of(two_pi * layout.rotation)),
       d_spectra(sps, volk::vector<sample_t>(d_fft.size())), d_series(d_spectra),
-      d_product(d_fft.size()), d_correlation(d_fft.size()), d_power(d_fft.size()),
-      d_squares(d_fft.size()), d_inverse_energy(hop()), d_peaks(hop())
+      d_product(d_fft.size()), d_correlation(d_fft.size()), d_squares(d_fft.size()),
+      d_received(d_fft.size(), reach()), d_correlated(d_fft.size(), window), d_peaks(hop())
 {
     const int unknowns = layout.n_tx * window;
     // With barely enough training the quantile nears 1, which even a clean frame can miss.
@@ -129,6 +129,7 @@ const std::vector<training_correlator::peak>& training_correlator::search(const 
                                                                           double likely_frequency)
 {
     std::fill_n(d_peaks.begin(), count, peak{});
+    d_least_score = d_threshold;
     const int likely_shift = bin_of(likely_frequency);
     for (int antenna = 0; antenna < queue.n_rx(); ++antenna) {
         if (!load(queue, antenna * d_sps, d_sps, first, count)) {
@@ -156,8 +157,9 @@ const std::vector<training_correlator::peak>& training_correlator::search(const 
 
 const std::vector<training_correlator::peak>&
 training_correlator::watch(const sample_queue& queue, std::int64_t first, int count,
-                           double frequency, int branch)
+                           double frequency, int branch, float least_score)
 {
+    d_least_score = std::max(d_threshold, least_score);
     std::fill_n(d_peaks.begin(), count, peak{});
     if (load(queue, branch, 1, first, count)) {
         try_frequency(bin_of(frequency), 1, count);
@@ -200,7 +202,6 @@ bool training_correlator::load(const sample_queue& queue, int first_branch, int 
 
     const sample_t mean(sum / static_cast<double>((end - begin) * branches));
     const auto scale = static_cast<float>(1 / std::sqrt(total));
-    std::fill(d_power.begin(), d_power.end(), 0.0F);
     for (int phase = 0; phase < branches; ++phase) {
         auto& series = d_series[phase];
         series_view signal(&series[begin], end - begin);
@@ -210,15 +211,9 @@ bool training_correlator::load(const sample_queue& queue, int first_branch, int 
             d_fft.inverse(d_spectra[phase].data(), series.data());
             series_view(series.data(), used) /= static_cast<float>(d_fft.size());
         }
-        add_power(series, used);
+        add_power(series, used, phase == 0, d_received.values());
     }
-
-    // The floor keeps the transform's rounding noise from scoring in digital silence.
-    double energy = std::accumulate(d_power.begin(), d_power.begin() + reach(), 1e-10);
-    for (int i = 0; i < count; ++i) {
-        d_inverse_energy[i] = 1 / static_cast<float>(energy);
-        energy += static_cast<double>(d_power[i + reach()]) - d_power[i];
-    }
+    d_received.prepare(count);
     return true;
 }
 
@@ -234,7 +229,7 @@ void training_correlator::correlate(int bin_shift, int alternative, int count)
 {
     const int size = d_fft.size();
     const int shift = floor_mod(bin_shift, size);
-    std::fill_n(d_power.begin(), count + d_window, 0.0F);
+    bool is_first = true;
     for (int phase = 0; phase < d_loaded; ++phase) {
         const auto& spectrum = d_spectra[phase];
         for (const auto& pattern : d_templates[alternative]) {
@@ -243,27 +238,43 @@ void training_correlator::correlate(int bin_shift, int alternative, int count)
             volk_32fc_x2_multiply_32fc(d_product.data() + size - shift, spectrum.data(),
                                        pattern.data() + size - shift, shift);
             d_fft.inverse(d_product.data(), d_correlation.data());
-            add_power(d_correlation, count + d_window);
+            add_power(d_correlation, count + d_window, std::exchange(is_first, false),
+                      d_correlated.values());
         }
     }
 }
 
-void training_correlator::add_power(const volk::vector<sample_t>& values, int count)
+void training_correlator::add_power(const volk::vector<sample_t>& values, int count, bool is_first,
+                                    float* power)
 {
-    volk_32fc_magnitude_squared_32f(d_squares.data(), values.data(), count);
-    volk_32f_x2_add_32f(d_power.data(), d_power.data(), d_squares.data(), count);
+    volk_32fc_magnitude_squared_32f(is_first ? power : d_squares.data(), values.data(), count);
+    if (!is_first) {
+        volk_32f_x2_add_32f(power, power, d_squares.data(), count);
+    }
 }
 
 void training_correlator::keep_best(int bin_shift, int alternative, float weight, int count)
 {
+    // Keeps the transform's rounding noise from scoring in digital silence.
+    constexpr double least_energy = 1e-10;
     const auto frequency = static_cast<float>(two_pi * bin_shift / d_fft.size());
-    double sum = std::accumulate(d_power.begin(), d_power.begin() + d_window, 0.0);
-    for (int i = 0; i < count; ++i) {
-        const float score = static_cast<float>(sum) * d_inverse_energy[i];
-        if (score > d_threshold && weight * score > d_peaks[i].score) {
-            d_peaks[i] = {weight * score, frequency, alternative};
+    d_correlated.prepare(count);
+    for (int first = 0; first < count; first += sliding_sum::group) {
+        if (d_correlated.most(first) <= d_least_score * d_received.least(first)) {
+            continue;
         }
-        sum += static_cast<double>(d_power[i + d_window]) - d_power[i];
+        double correlated = d_correlated.at(first);
+        double received = d_received.at(first);
+        for (int i = first; i < std::min(first + sliding_sum::group, count); ++i) {
+            const double energy = std::max(received, least_energy);
+            if (correlated > d_least_score * energy) {
+                const auto score = static_cast<float>(weight * correlated / energy);
+                d_peaks[i] =
+                    score > d_peaks[i].score ? peak{score, frequency, alternative} : d_peaks[i];
+            }
+            correlated += d_correlated.change(i);
+            received += d_received.change(i);
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "acquire/sliding_sum.h"
 #include "frame/frame_layout.h"
 #include "support/fft.h"
 #include "support/sample_queue.h"
@@ -38,7 +39,7 @@ public:
                                     double likely_frequency);
     //! The same for a link that is known, at its frequency and on one antenna * sps + phase alone.
     const std::vector<peak>& watch(const sample_queue& queue, std::int64_t first, int count,
-                                   double frequency, int branch);
+                                   double frequency, int branch, float least_score);
 
 private:
     int bin_of(double frequency) const;
@@ -47,7 +48,7 @@ private:
               int count);
     void try_frequency(int bin_shift, float weight, int count);
     void correlate(int bin_shift, int alternative, int count);
-    void add_power(const volk::vector<sample_t>& values, int count);
+    void add_power(const volk::vector<sample_t>& values, int count, bool is_first, float* power);
     void keep_best(int bin_shift, int alternative, float weight, int count);
 
     int d_length;
@@ -58,15 +59,16 @@ private:
     int d_bin_step;
     int d_steps_each_way;
     float d_threshold;
+    float d_least_score = 0;                                      //!< of this scan
     int d_centre_bin;                                             //!< of the waveform's rotation
     std::vector<std::vector<volk::vector<sample_t>>> d_templates; //!< [alternative, stream]
     std::vector<volk::vector<sample_t>> d_spectra;
     std::vector<volk::vector<sample_t>> d_series;
     volk::vector<sample_t> d_product;
     volk::vector<sample_t> d_correlation;
-    volk::vector<float> d_power;
     volk::vector<float> d_squares;
-    std::vector<float> d_inverse_energy;
+    sliding_sum d_received;
+    sliding_sum d_correlated;
     std::vector<peak> d_peaks;
 };
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "acquire/frame_finder.h"
 #include "acquire/significance.h"
+#include "acquire/sliding_sum.h"
 #include "tests/simulated_link.h"
 
 #include <cppunit/extensions/HelperMacros.h>
@@ -57,6 +58,7 @@ class acquisition_test : public CppUnit::TestFixture
     CPPUNIT_TEST(finds_place_carrier_and_channel);
     CPPUNIT_TEST(finds_a_tone_beside_dc);
     CPPUNIT_TEST(a_short_word_is_found_over_frames_and_not_in_noise);
+    CPPUNIT_TEST(sliding_sums_lie_within_their_bounds);
     CPPUNIT_TEST(fishers_method_is_the_closed_form);
     CPPUNIT_TEST_SUITE_END();
 
@@ -111,6 +113,25 @@ class acquisition_test : public CppUnit::TestFixture
             CPPUNIT_ASSERT(std::abs(each.position % 200 - 100) <= 2);
         }
         CPPUNIT_ASSERT(find_all(frame, {random.noise(1 << 20)}, 1 << 14).empty());
+    }
+
+    void sliding_sums_lie_within_their_bounds()
+    {
+        constexpr int size = 128;
+        random_values random(3);
+        for (int window = 1; window < 40; ++window) {
+            sliding_sum sums(size, window);
+            float* const values = sums.values();
+            std::generate_n(values, size, [&] { return random.below(4) * random.below(100); });
+            sums.prepare(size - window);
+            double sum = 0;
+            for (int i = 0; i < size - window; sum += sums.change(i++)) {
+                const int first = i - i % sliding_sum::group;
+                sum = i == first ? sums.at(first) : sum;
+                CPPUNIT_ASSERT_EQUAL(std::accumulate(values + i, values + i + window, 0.0), sum);
+                CPPUNIT_ASSERT(sums.least(first) <= sum && sum <= sums.most(first));
+            }
+        }
     }
 
     //! The product of two uniform values is below p with probability p (1 - ln p).
